@@ -1,0 +1,55 @@
+"""The ``eew`` program: gathers the commands and turns a user's mistake into one message."""
+
+import importlib
+import logging
+import pkgutil
+import sys
+import time
+from typing import Annotated
+
+import typer
+
+from eew import __version__
+from eew.cli import commands
+from eew.errors import UserError
+
+USER_MISTAKE = 2
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"eew {__version__}")
+        raise typer.Exit
+
+
+def _start(
+    verbose: Annotated[bool, typer.Option("--verbose", "-v", help="Log in detail.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Earthquake early warning from school-grade and network seismographs."""
+    formatter = logging.Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ")
+    formatter.converter = time.gmtime
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(formatter)
+    logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
+    logging.getLogger("eew").setLevel(logging.DEBUG if verbose else logging.INFO)
+
+
+def build_app() -> typer.Typer:
+    """The command tree."""
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+    app.callback()(_start)
+    for module in pkgutil.iter_modules(commands.__path__):
+        importlib.import_module(f"{commands.__name__}.{module.name}").register(app)
+    return app
+
+
+def main() -> None:
+    """Run the command named on the command line."""
+    try:
+        build_app()(prog_name="eew")
+    except UserError as error:
+        print(f"eew: {error}", file=sys.stderr)
+        sys.exit(USER_MISTAKE)

@@ -1,0 +1,1 @@
+"""The causal, deterministic core: packets and a time go in, solutions and forecasts come out."""

@@ -1,0 +1,1 @@
+"""When the waves arrive: velocity models, travel times and targets."""

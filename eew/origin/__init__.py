@@ -1,0 +1,1 @@
+"""From picks to earthquakes: association, location and magnitude."""

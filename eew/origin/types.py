@@ -1,0 +1,68 @@
+"""An earthquake, as far as it is known."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from eew.times import iso
+
+Method = Literal["picks", "shaking", "manual"]
+
+
+@dataclass(frozen=True, slots=True)
+class Arrival:
+    """A pick that an earthquake explains."""
+
+    channel_id: str
+    phase: Literal["P", "S"]
+    time: float
+    residual_s: float
+    distance_km: float
+    magnitude: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Solution:
+    """One revision of an earthquake's source."""
+
+    event_id: str
+    revision: int
+    """Counts from 1."""
+    issued_at: float
+    origin_time: float
+    latitude: float
+    longitude: float
+    depth_km: float
+    magnitude: float | None
+    """``None`` while no calibrated station has recorded it."""
+    stations: int
+    confidence: float = 1.0
+    """From 0 to 1: how far the evidence goes to show a real local earthquake."""
+    uncertainty_km: float = 0.0
+    """Radius that holds the epicentre with a probability of 90%."""
+    depth_uncertainty_km: float = 0.0
+    magnitude_uncertainty: float | None = None
+    method: Method = "picks"
+    """Located from P picks, placed at the strongest shaking, or entered by an operator."""
+    arrivals: tuple[Arrival, ...] = ()
+
+    def to_json(self) -> dict[str, object]:
+        """The public form, without the arrivals."""
+        return {
+            "revision": self.revision,
+            "issued_at": iso(self.issued_at),
+            "origin_time": iso(self.origin_time),
+            "latitude": round(self.latitude, 4),
+            "longitude": round(self.longitude, 4),
+            "depth_km": round(self.depth_km, 1),
+            "magnitude": _rounded(self.magnitude),
+            "stations": self.stations,
+            "confidence": round(self.confidence, 2),
+            "uncertainty_km": round(self.uncertainty_km, 1),
+            "depth_uncertainty_km": round(self.depth_uncertainty_km, 1),
+            "magnitude_uncertainty": _rounded(self.magnitude_uncertainty),
+            "method": self.method,
+        }
+
+
+def _rounded(value: float | None) -> float | None:
+    return None if value is None else round(value, 2)

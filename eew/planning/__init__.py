@@ -1,0 +1,1 @@
+"""Network design: where stations should go, and what a network can do."""

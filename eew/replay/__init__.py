@@ -1,0 +1,1 @@
+"""Recorded and simulated earthquakes run through the engine, and their reports."""

@@ -1,0 +1,1 @@
+"""The running service: asyncio wiring, supervision and roles."""

@@ -1,0 +1,1 @@
+"""How hard the ground shakes: ground-motion models, sites, intensity and maps."""

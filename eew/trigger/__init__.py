@@ -1,0 +1,1 @@
+"""From samples to picks and peaks: streaming filters, STA/LTA and coincidence."""
