@@ -1,0 +1,1 @@
+"""Ground-motion models, one to a module. ``registry`` names them."""
