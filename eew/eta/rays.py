@@ -61,7 +61,7 @@ class Layers:
             if along < upper.min():
                 vertical = np.sqrt(upper**2 - along**2)
                 legs_km = 2 * self.thickness_km[:layer] - above[..., :layer]
-                intercept_s = np.where(depth_km <= self.tops_km[layer], (legs_km * vertical).sum(-1), np.inf)
+                intercept_s = np.where(above[..., layer] == 0, (legs_km * vertical).sum(-1), np.inf)
                 yield layer, intercept_s, (legs_km * along / vertical).sum(-1)
 
     def shoot(self, above_km: Floats, tangent: Floats) -> tuple[Floats, Floats, Floats, Floats]:
