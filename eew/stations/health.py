@@ -1,0 +1,191 @@
+"""Whether each station works, and whether the network as a whole can detect an earthquake."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eew.geo import Floats
+from eew.stations.intake import FAULTS, Intake, Tally
+from eew.times import iso
+
+NetworkHealth = Literal["ok", "degraded", "blind"]
+StationState = Literal["ok", "warming", "late", "future", "silent", "waiting"]
+
+_SEVERITY: dict[NetworkHealth, int] = {"ok": 0, "degraded": 1, "blind": 2}
+_CLOCK_WINDOW_S = 60.0
+_AHEAD_S = 0.5
+_CLIPPING_S = 60.0
+_TROUBLE: dict[StationState, str] = {
+    "waiting": "never heard",
+    "silent": "silent",
+    "late": "late",
+    "future": "stamped in the future",
+    "warming": "warming up",
+}
+
+
+class EngineColumns(Protocol):
+    """What the engine knows of each station, a column per fact. Its ``NetworkState`` fits as it is."""
+
+    @property
+    def station_ids(self) -> Sequence[str]: ...
+    @property
+    def ready(self) -> NDArray[np.bool_]: ...
+    @property
+    def noise(self) -> Floats: ...
+    @property
+    def clipped_at(self) -> Floats: ...
+    @property
+    def clock_offset_s(self) -> Floats: ...
+
+
+@dataclass(frozen=True, slots=True)
+class Change:
+    """A lasting change in the network's health, which operators should be told of."""
+
+    state: NetworkHealth
+    previous: NetworkHealth
+    reason: str
+    at: float
+
+
+class Health:
+    """Call :meth:`update` about once a second, and tell operators of each :class:`Change` that it returns.
+
+    ``state``, ``reason`` and ``working`` are the truth at the last update, so a service is blind until its stations
+    have warmed up. Only changes are damped, by the start-up grace and by how long a new state must last.
+    Settings are the intake's.
+    """
+
+    def __init__(self, intake: Intake, started: float) -> None:
+        self.state: NetworkHealth = "blind"
+        self.reason = "starting"
+        self.working = 0
+        self.starting = True
+        """True until the network is first ok, or the grace ends."""
+        self.states: dict[str, StationState] = {}
+        self._intake = intake
+        self._started = self._window_began = started
+        self._announced: NetworkHealth = "ok"
+        self._since: dict[tuple[NetworkHealth, bool], float] = {}
+        self._columns: EngineColumns | None = None
+        self._rows: dict[str, int] = {}
+        self._always_late: set[str] = set()
+
+    def update(self, now: float, columns: EngineColumns, sources_down: Sequence[str] = ()) -> Change | None:
+        """Judge the network. ``sources_down`` names the sources whose state is ``down``."""
+        if self._columns is None or columns.station_ids is not self._columns.station_ids:
+            self._rows = {name: row for row, name in enumerate(columns.station_ids)}
+        self._columns = columns
+        ready = {name for name, is_ready in zip(columns.station_ids, columns.ready.tolist(), strict=True) if is_ready}
+        self.states = {name: self._state(tally, name in ready, now) for name, tally in self._intake.tallies.items()}
+        self._watch_clocks(now)
+        self._judge(sources_down)
+        return self._announce(now)
+
+    def status(self, now: float) -> dict[str, Any]:
+        """The network and every station, ready for JSON."""
+        return {
+            "state": self.state,
+            "reason": self.reason,
+            "starting": self.starting,
+            "working": self.working,
+            "stations": [self._station(name, tally, now) for name, tally in self._intake.tallies.items()],
+            "unknown_channels": sorted(self._intake.unknown),
+            "unknown_packets": self._intake.unknown_packets,
+            "overflowed_packets": self._intake.overflowed,
+        }
+
+    def _state(self, tally: Tally, ready: bool, now: float) -> StationState:
+        recent = now - self._intake.settings.silence_s
+        if tally.live_at >= recent:
+            return "ok" if ready else "warming"
+        if tally.future_at >= recent:
+            return "future"
+        if tally.heard_at >= recent:
+            return "late"
+        return "silent" if tally.packets or tally.future else "waiting"
+
+    def _watch_clocks(self, now: float) -> None:
+        """A backlog catches up; data that is late for a whole window points to a slow clock."""
+        if 0 <= now - self._window_began < _CLOCK_WINDOW_S:
+            return
+        self._window_began, self._always_late = now, set()
+        for name, tally in self._intake.tallies.items():
+            if self._intake.max_latency_s < tally.least_latency_s < math.inf:
+                self._always_late.add(name)
+            tally.least_latency_s = math.inf
+
+    def _judge(self, sources_down: Sequence[str]) -> None:
+        settings, counts, total = self._intake.settings, Counter(self.states.values()), len(self.states)
+        self.working = counts["ok"]
+        parts = [f"{self.working} of {total} stations working"]
+        parts += [f"{counts[state]} {words}" for state, words in _TROUBLE.items() if counts[state]]
+        parts += [f"{name} is down" for name in sources_down]
+        if max(counts["future"], counts["late"]) > max(1, total / 2):
+            parts.append("check this machine's clock")
+        if self.working < settings.min_stations:
+            self.state = "blind"
+            parts.append(f"detection needs {settings.min_stations}")
+        else:
+            self.state = "degraded" if sources_down or self.working < settings.degraded_below * total else "ok"
+        self.reason = "; ".join(parts)
+
+    def _announce(self, now: float) -> Change | None:
+        settings, severity = self._intake.settings, _SEVERITY[self.state]
+        # Timing "at least this bad" and "at least this good" lets a network that wavers between two states be reported.
+        holding = [(state, True) for state, rank in _SEVERITY.items() if severity >= rank]
+        holding += [(state, False) for state, rank in _SEVERITY.items() if severity <= rank]
+        self._since = {key: min(now, self._since.get(key, now)) for key in holding}
+        self.starting = self.starting and self.state != "ok" and now - self._started < settings.grace_s
+        if self.starting or self.state == self._announced:
+            return None
+        worse = severity > _SEVERITY[self._announced]
+        if now - self._since[self.state, worse] < (settings.worsen_s if worse else settings.recover_s):
+            return None
+        change = Change(self.state, self._announced, self.reason, now)
+        self._announced = self.state
+        return change
+
+    def _column(self, name: str, station_id: str) -> float | None:
+        row = self._rows.get(station_id)
+        return None if row is None else _known(float(getattr(self._columns, name)[row]))
+
+    def _clock_suspicion(self, station_id: str, tally: Tally, now: float) -> str | None:
+        if tally.latency_s < -_AHEAD_S:
+            return f"its data is stamped {-tally.latency_s:.1f} s ahead of this machine's clock"
+        if now - tally.future_at < _CLOCK_WINDOW_S:
+            return "some of its data is stamped in the future"
+        if offset_s := self._column("clock_offset_s", station_id):
+            return f"an earthquake's waves reached it {abs(offset_s):.1f} s too {'late' if offset_s > 0 else 'early'}"
+        if station_id in self._always_late and tally.latency_s > self._intake.max_latency_s:
+            return f"its data stays {tally.latency_s:.0f} s old: a slow clock or a slow link"
+        return None
+
+    def _station(self, station_id: str, tally: Tally, now: float) -> dict[str, Any]:
+        clipped_at = self._column("clipped_at", station_id)
+        suspicion = self._clock_suspicion(station_id, tally, now)
+        return {
+            "id": station_id,
+            "state": self.states.get(station_id, "waiting"),
+            "source": tally.source or None,
+            "heard_at": iso(tally.heard_at) if tally.packets else None,
+            "latency_s": _known(round(tally.latency_s, 3)),
+            "noise": self._column("noise", station_id),
+            "clipping": clipped_at is not None and now - clipped_at < _CLIPPING_S,
+            "clipped_at": None if clipped_at is None else iso(clipped_at),
+            "clock_suspect": suspicion is not None,
+            "clock_note": suspicion,
+            "packets": tally.packets,
+            "gap_s": round(tally.gap_s, 3),
+            **{fault: getattr(tally, fault) for fault in FAULTS},
+        }
+
+
+def _known(value: float) -> float | None:
+    return value if math.isfinite(value) else None

@@ -1,0 +1,1 @@
+"""A SeedLink server that passes streams on to other institutes."""
