@@ -21,7 +21,7 @@ _ALIASES = {"name": ("target", "city", "place", "site", "town"), "timezone": ("t
 
 
 def read_targets(path: Path | str, *, strict: bool = False) -> tuple[Target, ...]:
-    """The targets in file order. A bad row, or a name used for a second place, is left out or, if ``strict``, raises."""
+    """The targets in file order. A bad row, or a name used for a second place, is left out; ``strict`` raises."""
     table = read_table(path, _REQUIRED, _OPTIONAL, aliases=_ALIASES)
     targets: dict[str, Target] = {}
     lines: dict[str, int] = {}

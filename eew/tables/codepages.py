@@ -6,6 +6,7 @@ much its words look like words of one language, and a general detector is asked 
 
 import math
 import re
+from itertools import pairwise
 
 # The letters beyond ASCII that each language uses, the commonest first. Earlier entries win ties.
 _LATIN = (
@@ -66,7 +67,7 @@ def _score(words: list[bytes], page: str, alphabet: str, *, latin: bool) -> floa
 
 def _oddities(word: str, *, latin: bool) -> float:
     plain = sum(c.isascii() for c in word)
-    mixed_case = any(a.islower() and b.isupper() for a, b in zip(word, word[1:], strict=False))
+    mixed_case = any(a.islower() and b.isupper() for a, b in pairwise(word))
     if latin:
         return mixed_case + (len(word) / 2 if not plain and len(word) > 2 else 0)
     final_form_inside = any(c in "ςةםןףךץ" for c in word[:-1]) or word.endswith("σ")

@@ -1,0 +1,1 @@
+"""Waveform and station files, a module for each format."""

@@ -1,0 +1,75 @@
+"""Reads a waveform file of any format."""
+
+import logging
+from collections.abc import Callable
+from pathlib import Path
+
+from eew.errors import InputError
+from eew.stations.formats.detect import WAVEFORMS, Format, detect
+from eew.stations.formats.epochs import is_seismic
+from eew.stations.formats.mseed import parse_mseed
+from eew.stations.formats.selfdescribing import parse_esm, parse_knet, parse_sac
+from eew.stations.formats.traces import EARLIEST, LATEST, Waveforms, finite_parts
+from eew.stations.types import MAX_RATE_HZ, MIN_RATE_HZ, Packet
+from eew.tables.swaps import some
+from eew.tables.text import read_bytes
+
+log = logging.getLogger(__name__)
+
+MAX_WAVEFORM_BYTES = 2**30
+
+_PARSERS: dict[Format | None, Callable[[bytes, Path | str], Waveforms]] = {
+    Format.MSEED: parse_mseed,
+    Format.SAC: parse_sac,
+    Format.KNET: parse_knet,
+    Format.ESM: parse_esm,
+}
+
+
+class NotSeismicError(InputError):
+    """A sound file that holds only pressure, logs, slow channels and the like."""
+
+
+def read_waveforms(path: Path) -> Waveforms:
+    """The seismic traces in a file, with finite samples. Raises ``InputError`` if there are none."""
+    return parse_waveforms(read_bytes(path, MAX_WAVEFORM_BYTES), path)
+
+
+def parse_waveforms(data: bytes, file: Path | str) -> Waveforms:
+    """As :func:`read_waveforms`, from bytes."""
+    if not data:
+        raise InputError(file, "is empty")
+    parse = _PARSERS.get(detect(data))
+    if parse is None:
+        # A file whose first record is damaged shows no format, but may hold sound miniSEED further on.
+        try:
+            found = parse_mseed(data, file)
+        except InputError:
+            raise InputError(file, f"is damaged, or is not {', '.join(kind.value for kind in WAVEFORMS)}") from None
+    else:
+        found = parse(data, file)
+    seismic = [t for t in found.traces if is_seismic(t.channel_id.rpartition(".")[2], t.sample_rate)]
+    if not seismic:
+        held = some(sorted({f"{t.channel_id} at {t.sample_rate:g} Hz" for t in found.traces})) or "no samples"
+        raise NotSeismicError(file, f"has no ground motion sampled at {MIN_RATE_HZ:g} Hz or more; it holds {held}")
+    return Waveforms(_usable(seismic, file), found.channels)
+
+
+def _usable(traces: list[Packet], file: Path | str) -> list[Packet]:
+    usable: list[Packet] = []
+    faults: list[str] = []
+    for trace in traces:
+        if not MIN_RATE_HZ <= trace.sample_rate <= MAX_RATE_HZ:
+            faults.append(f"{trace.channel_id} is at {trace.sample_rate:g} Hz, not {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g}")
+        elif not EARLIEST < trace.start < LATEST:
+            faults.append(f"{trace.channel_id} has an impossible time")
+        elif len(trace.samples):
+            parts = finite_parts(trace)
+            usable += parts
+            if missing := len(trace.samples) - sum(len(part.samples) for part in parts):
+                faults.append(f"{trace.channel_id} has {missing} samples that are NaN or infinite")
+    if not usable:
+        raise InputError(file, some(faults) or "holds no samples")
+    if faults:
+        log.warning("%s: %s; left as gaps", file, some(faults))
+    return usable
