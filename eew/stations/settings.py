@@ -116,7 +116,7 @@ class SeedLinkSettings(LiveSettings):
     password: Secret | None = None
     """Goes with `username`."""
     resume_s: float = Field(60.0, ge=0)
-    """After a break up to this long, ask for what was missed. After a longer one, a backlog would only delay live data."""
+    """After a break up to this long, ask for what was missed. A longer backlog would only delay live data."""
     nudge_s: float | None = Field(None, ge=0.02)
     """Send a keepalive this often. At 0.05 it saves up to a second on ringserver; get its operator's consent first."""
 

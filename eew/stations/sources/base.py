@@ -8,7 +8,7 @@ import time
 from abc import ABC, abstractmethod
 from collections import Counter
 from dataclasses import dataclass
-from typing import Any, Literal, Protocol
+from typing import Literal, Protocol
 
 from eew.stations.intake import Data, Intake
 from eew.stations.settings import LiveSourceSettings
@@ -70,6 +70,9 @@ class Source(Protocol):
 class LiveSource(ABC):
     """A :class:`Source` that retries :meth:`_session` for ever, and guards against drills."""
 
+    _recovers_on_opening = True
+    """False where a peer may accept and never send: it would seem to recover at each try."""
+
     def __init__(self, settings: LiveSourceSettings) -> None:
         self.name = settings.label
         self.exercise = settings.exercise
@@ -77,7 +80,7 @@ class LiveSource(ABC):
         self._silence_s = settings.silence_s
         self._counters = Counter(dict.fromkeys(("packets", "junk", "refused", "drill_refused", "failures"), 0))
         self._state: SourceState = "starting"
-        self._failure: str | None = None
+        self._last_failure = ""
         self._complaints: dict[str, str] = {}
         self._opened_at = self._heard_at = -math.inf
         self._intake = Intake(Inventory(()))
@@ -115,7 +118,7 @@ class LiveSource(ABC):
 
     def status(self, now: float) -> SourceStatus:
         """State and counters."""
-        state, problem = self._state, self._failure
+        state, problem = self._state, self._last_failure if self._state == "down" else None
         if state in ("waiting", "receiving") and now - max(self._heard_at, self._opened_at) > self._silence_s:
             state, problem = "silent", next(reversed(self._complaints.values()), None) or self._silence_advice()
         heard_at = iso(self._heard_at) if self._counters["packets"] else None
@@ -127,10 +130,10 @@ class LiveSource(ABC):
         channels = await self._sample(intake, expected, timeout_s)
         findings = [Finding("warning", self.name, text) for text in self._complaints.values()]
         if not self._counters["packets"]:
-            cause = self._failure or f"no data in {timeout_s:g} s: {self._silence_advice()}"
+            cause = self._last_failure or f"no data in {timeout_s:g} s: {self._silence_advice()}"
             findings.insert(0, Finding("error", self.name, cause))
         elif self._counters["failures"]:
-            findings.append(Finding("warning", self.name, self._complaint_of_failure))
+            findings.append(Finding("warning", self.name, self._last_failure))
         return findings + examine_data(self.name, intake, expected, channels)
 
     async def _sample(self, intake: Intake, expected: list[str], timeout_s: float) -> set[str]:
@@ -161,12 +164,8 @@ class LiveSource(ABC):
 
     def _opened(self) -> None:
         self._opened_at = time.time()
-        # A server that accepts and never sends would otherwise seem to recover at each try.
         if self._state != "down" or self._recovers_on_opening:
-            self._state, self._failure = "waiting", None
-
-    _recovers_on_opening = True
-    _complaint_of_failure = ""
+            self._state = "waiting"
 
     def _failed(self, error: Exception) -> None:
         known = isinstance(error, SourceDown)
@@ -174,8 +173,7 @@ class LiveSource(ABC):
         if self._state != "down":
             log.warning("%s: %s", self.name, failure, exc_info=not known)
         self._counters["failures"] += 1
-        self._state, self._failure = "down", failure
-        self._complaint_of_failure = failure
+        self._state, self._last_failure = "down", failure
 
     def _deliver(self, data: Data, now: float, marked: bool = False) -> None:
         if marked and not self.exercise:
@@ -183,7 +181,7 @@ class LiveSource(ABC):
             return
         if self._state != "receiving":
             log.info("%s: receiving", self.name)
-            self._state, self._failure = "receiving", None
+            self._state = "receiving"
         self._counters["packets"] += 1
         self._heard_at = now
         self._intake.put(data, now, self.name)
