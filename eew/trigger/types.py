@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import NDArray
+
 
 @dataclass(frozen=True, slots=True)
 class Pick:
@@ -26,3 +29,41 @@ class Note:
     verdict: str
     """A word or two, such as ``picked``, ``refused``, ``declared`` or ``cancelled``."""
     reason: str
+
+
+FRAME_S = 0.25
+"""Peaks are kept per frame. Frame n begins n × FRAME_S after the Unix epoch."""
+
+ACCELERATION, VELOCITY, DISPLACEMENT, SIX_SECOND, WOOD_ANDERSON, LOW_BAND, HIGH_BAND = range(7)
+"""The peaks of a frame, in SI units. Zero is no reading; an uncalibrated channel has the two bands alone, in counts.
+
+``ACCELERATION`` is low-passed at 10 Hz, less its drift. ``DISPLACEMENT`` is high-passed at 0.075 Hz, and the next two
+are ground displacement as a 6 s and a Wood-Anderson seismometer pass it. The bands are the picker's, in acceleration.
+"""
+PEAKS = 7
+
+LISTENING, CLIPPED = 1, 2
+"""A frame's flags: the channel could have picked, and it reached the end of its range."""
+
+FRAME = np.dtype([("channel", "i4"), ("flags", "i4"), ("frame", "i8"), ("until", "f8"), ("peaks", "f4", (PEAKS,))])
+"""One channel's peaks in one frame, up to ``until``. A frame still under way is sent again as it fills."""
+
+
+@dataclass(frozen=True, slots=True)
+class Withdrawal:
+    """A pick that its next seconds showed not to be an earthquake."""
+
+    channel_id: str
+    time: float
+    reason: str
+
+
+@dataclass(frozen=True, slots=True)
+class Observations:
+    """All that the picker found in one batch of packets."""
+
+    frames: NDArray[np.void]
+    """Rows of ``FRAME``; ``channel`` counts through the inventory."""
+    picks: tuple[Pick, ...] = ()
+    withdrawals: tuple[Withdrawal, ...] = ()
+    notes: tuple[Note, ...] = ()

@@ -1,0 +1,97 @@
+"""The last two minutes of every channel's peaks."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from eew.compiled import compiled
+from eew.geo import Floats
+from eew.trigger.kernel import Rows
+from eew.trigger.types import CLIPPED, FRAME, FRAME_S, LISTENING, PEAKS
+
+FRAMES = 512
+SPAN_S = FRAMES * FRAME_S
+_CLIP_COLUMN = PEAKS
+
+_CHANNEL = np.dtype([("newest", "i8"), ("until", "f8"), ("listening_since", "f8"), ("clipped_at", "f8")], align=True)
+
+
+@compiled
+def _absorb(ring: NDArray[np.float32], channels: Rows, frames: Rows) -> None:
+    for row in frames:
+        channel = channels[row.channel]
+        if row.frame <= channel.newest - FRAMES:
+            continue
+        for frame in range(max(channel.newest, row.frame - FRAMES) + 1, row.frame + 1):
+            for peak in range(PEAKS + 1):
+                ring[row.channel, frame % FRAMES, peak] = 0.0
+        slot = row.frame % FRAMES
+        for peak in range(PEAKS):
+            ring[row.channel, slot, peak] = max(ring[row.channel, slot, peak], row.peaks[peak])
+        if row.flags & CLIPPED:
+            ring[row.channel, slot, _CLIP_COLUMN], channel.clipped_at = 1.0, row.until
+        if row.frame < channel.newest:
+            continue
+        if not row.flags & LISTENING:
+            channel.listening_since = math.inf
+        elif channel.listening_since == math.inf or row.frame > channel.newest + 1:
+            channel.listening_since = row.until
+        channel.newest, channel.until = row.frame, row.until
+
+
+@compiled
+def _largest(
+    ring: NDArray[np.float32], channels: Rows, groups: NDArray[np.intp], peak: int, starts: Floats, ends: Floats
+) -> Floats:
+    largest = np.zeros(len(groups))
+    for group in range(len(groups)):
+        first, last = math.floor(starts[group] / FRAME_S), math.ceil(ends[group] / FRAME_S)
+        for frame in range(max(first, last - 2 * FRAMES), last):
+            total = 0.0
+            for channel in groups[group]:
+                if channel >= 0 and 0 <= channels[channel].newest - frame < FRAMES:
+                    total += float(ring[channel, frame % FRAMES, peak]) ** 2
+            largest[group] = max(largest[group], total)
+    return np.sqrt(largest)
+
+
+class PeakHistory:
+    """Peaks by channel and frame, and how far each channel's data reaches. Channel -1 stands for none."""
+
+    def __init__(self, size: int) -> None:
+        self._ring = np.zeros((size + 1, FRAMES, PEAKS + 1), dtype=np.float32)
+        self._channels = np.zeros(size + 1, _CHANNEL)
+        self._channels[:] = (-(2**50), -math.inf, math.inf, math.nan)
+        self.until: Floats = self._channels["until"]
+        self.listening_since: Floats = self._channels["listening_since"]
+        """Since when a channel could have picked, without a break; infinite if it cannot now."""
+        self.clipped_at: Floats = self._channels["clipped_at"]
+        self.absorb(np.zeros(0, FRAME))
+        self.largest(np.zeros(0, np.intp), 0, 0.0, 0.0)
+
+    def carry_over(self, other: "PeakHistory", old_channels: NDArray[np.intp]) -> None:
+        """Take over another's history. ``old_channels`` gives each channel's number there, or -1."""
+        for channel, old in enumerate(old_channels.tolist()):
+            self._ring[channel] = other._ring[old]
+        self._channels[:-1] = other._channels[old_channels]
+
+    def absorb(self, frames: NDArray[np.void]) -> None:
+        """Add rows of ``FRAME``. A row that comes twice changes nothing."""
+        _absorb(self._ring, self._channels, frames)
+
+    def largest(self, channels: ArrayLike, peak: int, start: ArrayLike, end: ArrayLike) -> Floats:
+        """Each channel's largest peak between two times; for rows of channels, the largest vector sum of each row."""
+        groups = np.asarray(channels, dtype=np.intp)
+        groups = np.ascontiguousarray(groups if groups.ndim == 2 else groups.reshape(-1, 1))
+        starts, ends = np.empty(len(groups)), np.empty(len(groups))
+        starts[:], ends[:] = start, end
+        return _largest(self._ring, self._channels, groups, peak, starts.clip(-1e12, 1e12), ends.clip(-1e12, 1e12))
+
+    def series(self, channel: int, start: float, end: float) -> Floats:
+        """A row per frame from the one that holds ``start``, up to ``end`` or the newest: the peaks, then clipping."""
+        newest = int(self._channels["newest"][channel])
+        frames = np.arange(math.floor(start / FRAME_S), min(math.ceil(end / FRAME_S), newest + 1))
+        rows = self._ring[channel, frames % FRAMES].astype(np.float64)
+        rows[frames <= newest - FRAMES] = 0
+        return rows
