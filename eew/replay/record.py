@@ -91,13 +91,14 @@ def open_record(source: Path | str | None = None, *, with_targets: bool = True) 
     if not parts:
         kinds = ", ".join(kind.value for kind in WAVEFORMS)
         raise InputError(path, f"no waveform files, here or under waveforms/; the formats read are {kinds}")
-    own = [channel for file in files for channel in file.channels]
+    # The longest trace dates a channel, as a short one may be from before its clock was set.
+    starts = {p.channel_id: p.start for p in sorted(parts, key=lambda p: (p.channel_id, p.end - p.start))}
+    epochs = _read_stations(contents.stations, needed=not any(file.channels for file in files))
+    channels, silent = match_channels(path, starts, epochs, files)
+    parts = [part._replace(channel_id=channels[part.channel_id].id) for part in parts if part.channel_id in channels]
     parts = sorted(_main_period(parts, path), key=lambda part: (part.channel_id, part.start))
-    starts = {part.channel_id: part.start for part in reversed(parts)}
-    epochs = _read_stations(contents.stations, needed=not own)
-    inventory = match_channels(path, dict(sorted(starts.items())), epochs, own)
-    parts = [part for part in parts if part.channel_id in inventory.channels]
-    event, catalog = _read_answers(contents, min(starts.values()), max(part.end for part in parts))
+    inventory = Inventory([*silent, *channels.values()])
+    event, catalog = _read_answers(contents, min(part.start for part in parts), max(part.end for part in parts))
     name, synthetic = _read_label(contents)
     return Record(
         name or path.resolve().name,

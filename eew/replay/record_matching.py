@@ -2,13 +2,14 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from eew.errors import InputError
 from eew.stations.formats.epochs import Epoch, by_channel, nearest_epoch
-from eew.stations.types import Channel, Inventory
+from eew.stations.formats.traces import Waveforms
+from eew.stations.types import Channel, station_of
 from eew.tables.swaps import some
 
 log = logging.getLogger(__name__)
@@ -19,49 +20,68 @@ def _loose(station: str, code: str) -> tuple[str, str]:
     return station.upper().lstrip("0"), code.upper()
 
 
+def _same_location(recorded: str, listed: str) -> bool:
+    """A blank on either side stands for any; two different locations are two different sensors."""
+    return not recorded or not listed or recorded.lstrip("0") == listed.lstrip("0")
+
+
 class _Listing:
     """The channels of the station files, by id or by what is nearly their id."""
 
-    def __init__(self, epochs: Iterable[Epoch], recorded: Iterable[str]) -> None:
+    def __init__(self, epochs: Iterable[Epoch], recorded: Collection[str]) -> None:
         self.epochs = by_channel(epochs)
-        self._unclaimed: dict[tuple[str, str], list[Channel]] = defaultdict(list)
-        for name in sorted(self.epochs.keys() - set(recorded)):
+        self.unclaimed = self.epochs.keys() - recorded
+        self._alike: dict[tuple[str, str], list[Channel]] = defaultdict(list)
+        for name in sorted(self.unclaimed):
             channel = self.epochs[name][0].channel
-            self._unclaimed[_loose(channel.station, channel.code)].append(channel)
+            self._alike[_loose(channel.station, channel.code)].append(channel)
+        listed = set(map(station_of, self.epochs))
+        alone = len(listed) == len(set(map(station_of, recorded))) == 1
+        self._only_station = listed.pop().partition(".")[2] if alone else None
 
-    def find(self, channel_id: str) -> str | None:
+    def claim(self, channel_id: str, *, guessed: bool) -> str | None:
+        """The listed id for a recorded one. Each is given out once."""
         if channel_id in self.epochs:
             return channel_id
         network, station, location, code = channel_id.split(".", 3)
-        # A code left blank on either side matches; two different locations are two different sensors.
+        if self._only_station and guessed:
+            station = self._only_station  # A dump of datagrams has only its file's name to go by.
         alike = [
             channel.id
-            for channel in self._unclaimed.get(_loose(station, code), ())
-            if (not network or channel.network.upper() in ("", network.upper()))
-            and (not location.strip("0") or channel.location.lstrip("0") in ("", location.lstrip("0")))
-            and (bool(location.strip("0")) or not channel.location.strip("0"))
+            for channel in self._alike.get(_loose(station, code), ())
+            if channel.id in self.unclaimed
+            and (not network or channel.network.upper() in ("", network.upper()))
+            and _same_location(location, channel.location)
         ]
-        return alike[0] if len(alike) == 1 else None
+        if len(alike) != 1:
+            return None
+        self.unclaimed.remove(alike[0])
+        return alike[0]
 
 
 def match_channels(
-    where: Path, starts: Mapping[str, float], epochs: Sequence[Epoch], own: Iterable[Channel]
-) -> Inventory:
-    """The inventory of a record whose channels begin at ``starts``; ``own`` are those described by their headers."""
-    listing, headers = _Listing(epochs, starts), {channel.id: channel for channel in own}
-    channels, claimed, unknown, out_of_date = [], set(), [], []
+    where: Path, starts: Mapping[str, float], epochs: Sequence[Epoch], files: Sequence[Waveforms]
+) -> tuple[dict[str, Channel], list[Channel]]:
+    """The channel for each recorded id, and the listed channels that recorded nothing.
+
+    ``starts`` says when each id's data begin; ``files`` may describe channels in their own headers.
+    """
+    listing = _Listing(epochs, starts)
+    headers = {channel.id: channel for file in files for channel in file.channels}
+    guessed = {trace.channel_id for file in files if file.named_by_file for trace in file.traces}
+    channels: dict[str, Channel] = {}
+    out_of_date = []
     for channel_id, start in starts.items():
-        header, listed = headers.get(channel_id), listing.find(channel_id)
-        claimed.add(listed)
+        header = headers.get(channel_id)
+        listed = listing.claim(channel_id, guessed=channel_id in guessed)
         # Samples that a header gives units for are no longer the counts that a station file describes.
         if header and (header.sensitivity or not listed):
-            channels.append(header)
+            channels[channel_id] = header
         elif listed:
             epoch = nearest_epoch(listing.epochs[listed], start)
-            channels.append(_renamed(epoch.channel, channel_id))
+            channels[channel_id] = _named(epoch.channel, channel_id)
             out_of_date += [channel_id] if epoch.seconds_from(start) else []
-        else:
-            unknown.append(channel_id)
+    unknown = [channel_id.removeprefix(".") for channel_id in starts if channel_id not in channels]
     if not channels:
         advice = "the station file does not list them" if epochs else "add stations.xml or stations.csv beside them"
         raise InputError(where, f"no coordinates for the waveforms of {some(unknown)}: {advice}")
@@ -69,15 +89,16 @@ def match_channels(
         log.warning("%s: no coordinates for %s in a station file; left out", where, some(unknown))
     if out_of_date:
         log.warning("%s: no epoch of %s covers the recording; the nearest is used", where, some(out_of_date))
-    if bare := [c.id for c in channels if c is headers.get(c.id) and not c.sensitivity]:
+    if bare := [name for name, channel in channels.items() if channel is headers.get(name) and not channel.sensitivity]:
         log.warning("%s: no sensitivity for %s; add a station file to get magnitudes", where, some(bare))
     first = min(starts.values())
-    silent = (nearest_epoch(found, first) for name, found in listing.epochs.items() if name not in claimed)
-    return Inventory(channels + [epoch.channel for epoch in silent if not epoch.seconds_from(first)])
+    silent = (nearest_epoch(listing.epochs[name], first) for name in listing.unclaimed)
+    return channels, [epoch.channel for epoch in silent if not epoch.seconds_from(first)]
 
 
-def _renamed(channel: Channel, channel_id: str) -> Channel:
-    if channel.id == channel_id:
+def _named(channel: Channel, recorded_id: str) -> Channel:
+    """The data's own codes are the true ones, unless they lack a network."""
+    network, station, location, code = recorded_id.split(".", 3)
+    if channel.id == recorded_id or not network:
         return channel
-    network, station, location, code = channel_id.split(".", 3)
     return replace(channel, network=network, station=station, location=location, code=code)

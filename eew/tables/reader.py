@@ -34,7 +34,7 @@ _ALIASES: Aliases = {
 _DELIMITERS = ",;\t| "
 _HEADER_WITHIN_LINES = 100
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\u202a-\u202e\u2060\u2066-\u2069]")
-_PROTECTED = re.compile(r"""'(?='*[=+\-@]|\d+$)(.*)|="(.*)\"""", re.S)
+_PROTECTED = re.compile(r"""'(?='*[=+\-@#]|'*\d+$)(.*)|="(.*)\"""", re.S)
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -77,7 +77,7 @@ def parse_table(
     body = [
         (line, cells)
         for line, cells in _split(lines, at + 1, delimiter, file)
-        if any(cells) and cells != header and not _is_comment(cells)
+        if any(cells) and cells != header and not _is_comment(lines[line - 1], cells)
     ]
     mark = _decimal_mark([cells for _, cells in body], columns, headings.wanted)
     rows = tuple(
@@ -184,9 +184,9 @@ def _check_columns(columns: Sequence[str], wanted: Sequence[str], file: Path | s
             log.warning("%s, line %d: the column %s is ignored; did you mean %s?", file, line, column, close[0])
 
 
-def _is_comment(cells: Sequence[str]) -> bool:
+def _is_comment(line: str, cells: Sequence[str]) -> bool:
     """``#3 pump`` followed by other cells is a name; ``# closed`` and ``#Athens,...`` are comments."""
-    return cells[0].startswith("#") and not (cells[0][1:2].isdigit() and any(cells[1:]))
+    return line.lstrip(' "').startswith("#") and not (cells[0][1:2].isdigit() and any(cells[1:]))
 
 
 def _decimal_mark(rows: Sequence[Sequence[str]], columns: Sequence[str], wanted: Sequence[str]) -> str | None:

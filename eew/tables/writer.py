@@ -8,7 +8,8 @@ from pathlib import Path
 
 from eew.errors import InputError
 
-_FORMULA = re.compile(r"\s*'*[=+\-@]")
+# What a spreadsheet would run, and what the reader would take for a comment or for protected digits.
+_FORMULA = re.compile(r"\s*('*[=+\-@#]|'+\d+$)")
 
 
 def _cell(value: object) -> str:

@@ -59,7 +59,9 @@ def parse_sac(data: bytes, file: Path | str) -> Waveforms:
         motion=motion,
         sensitivity=sensitivity,
         # An inclination of zero is also what careless writers leave on a horizontal.
-        vertical=is_vertical(code, None if inclination is None or code.endswith(("N", "E")) else inclination - 90),
+        vertical=is_vertical(
+            code, None if inclination is None or code.endswith(("N", "E")) else float(inclination) - 90
+        ),
     )
     return _one_trace(channel, stats.starttime.timestamp, samples, file)
 

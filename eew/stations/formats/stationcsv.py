@@ -91,8 +91,10 @@ def _position(row: Row, name: str) -> tuple[float, float]:
 
 def _location(row: Row, instrument: Instrument | None) -> str:
     location = _code(row, "location") or (instrument.location if instrument else "")
-    # A spreadsheet turns 00 into 0.
-    return location.zfill(2) if location.isdigit() else location.removeprefix("--")
+    # A spreadsheet turns 00 into 0 and 01 into 1; only in a row written in full is a lone digit believed.
+    if location == "0" or (location.isdigit() and "vertical" not in row.cells):
+        return location.zfill(2)
+    return location.removeprefix("--")
 
 
 def _channel(row: Row, code: str, instrument: Instrument | None) -> Channel:

@@ -89,9 +89,9 @@ def _seed_response(channel: Any) -> Response:
     )
 
 
-def openeew_station(device_id: object) -> str:
-    """The ``NET.STA`` under which an OpenEEW device's data and its entry in a device list meet."""
-    return f"{OPENEEW_NETWORK}.{re.sub(r'[^A-Za-z0-9_-]', '', str(device_id)).upper()}"
+def openeew_code(device_id: object) -> str:
+    """The station code under which an OpenEEW device's data and its entry in a device list meet."""
+    return re.sub(r"[^A-Za-z0-9_-]", "", str(device_id)).upper()
 
 
 def parse_device_list(text: str, file: Path | str) -> list[Epoch]:
@@ -101,7 +101,8 @@ def parse_device_list(text: str, file: Path | str) -> list[Epoch]:
         raise InputError(file, "is not an OpenEEW device list, whose entries have device_id, latitude and longitude")
     epochs = EpochList(file)
     for device in devices:
-        station = openeew_station(device["device_id"])
+        code = openeew_code(device["device_id"])
+        station = f"{OPENEEW_NETWORK}.{code}"
         try:
             place = [float(device[key]) for key in ("latitude", "longitude")]
             elevation_m, since = float(device.get("elev") or 0), float(device.get("time_entered") or 0)
@@ -109,7 +110,7 @@ def parse_device_list(text: str, file: Path | str) -> list[Epoch]:
             epochs.leave_out(station, "no coordinates, or a value that is not a number")
             continue
         fault = position_fault(*place) or (not math.isfinite(elevation_m + since) and "a number is not finite")
-        if fault or not CODE.fullmatch(station[3:] or "?"):
+        if fault or not CODE.fullmatch(code or "?"):
             epochs.leave_out(station[:40], fault or "device_id must be 1 to 32 letters and digits")
             continue
         epochs.extend(Epoch(c, since) for c in nominal_channels("OpenEEW", station, place[0], place[1], elevation_m))

@@ -67,7 +67,8 @@ def _site(network: str, station: Element, channel: Element) -> Channel:
 
 
 def _response(channel: Element) -> Response:
-    description = " ".join(text_at(channel, "Sensor", tag) for tag in ("Description", "Type", "Model"))
+    sensor_names = (text_at(channel, "Sensor", tag) for tag in ("Description", "Type", "Model"))
+    description = " ".join([text_at(channel, "Description"), *sensor_names])
     response = channel.find("Response")
     if response is None:
         return Response(description=description)

@@ -19,6 +19,8 @@ class Waveforms:
     traces: list[Packet]
     channels: list[Channel] = field(default_factory=list)
     """What the file's own header says of its channels."""
+    named_by_file: bool = False
+    """Whether the station code is only a guess from the file's name."""
 
 
 def joined(packets: Iterable[Packet], within_s: float = SAME_TIME_S) -> list[Packet]:

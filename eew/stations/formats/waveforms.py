@@ -2,10 +2,12 @@
 
 import logging
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from eew.errors import InputError
 from eew.stations.formats.detect import WAVEFORMS, Format, detect
+from eew.stations.formats.dumps import parse_openeew_dump, parse_shake_dump
 from eew.stations.formats.epochs import is_seismic
 from eew.stations.formats.mseed import parse_mseed
 from eew.stations.formats.selfdescribing import parse_esm, parse_knet, parse_sac
@@ -23,6 +25,8 @@ _PARSERS: dict[Format | None, Callable[[bytes, Path | str], Waveforms]] = {
     Format.SAC: parse_sac,
     Format.KNET: parse_knet,
     Format.ESM: parse_esm,
+    Format.SHAKE: parse_shake_dump,
+    Format.OPENEEW: parse_openeew_dump,
 }
 
 
@@ -52,7 +56,7 @@ def parse_waveforms(data: bytes, file: Path | str) -> Waveforms:
     if not seismic:
         held = some(sorted({f"{t.channel_id} at {t.sample_rate:g} Hz" for t in found.traces})) or "no samples"
         raise NotSeismicError(file, f"has no ground motion sampled at {MIN_RATE_HZ:g} Hz or more; it holds {held}")
-    return Waveforms(_usable(seismic, file), found.channels)
+    return replace(found, traces=_usable(seismic, file))
 
 
 def _usable(traces: list[Packet], file: Path | str) -> list[Packet]:
