@@ -1,7 +1,5 @@
 """Scenario files: the sources, stations and seed of a synthetic record, in TOML."""
 
-import re
-import tomllib
 from collections.abc import Mapping
 from datetime import UTC, datetime
 from pathlib import Path
@@ -14,14 +12,14 @@ from eew.eta.settings import EtaSettings
 from eew.eta.targets import read_targets
 from eew.replay.record import Record, open_record, shipped_folder, shipped_records
 from eew.replay.simulate import Source, simulate
+from eew.replay.stochastic import USUAL_STRESS_DROP_MPA
 from eew.settings import ConfigPath, Settings
 from eew.stations.formats.traces import EARLIEST, LATEST
 from eew.stations.inventory import read_inventory
-from eew.tables.text import decode, read_bytes
-from eew.times import parse_time
+from eew.times import iso, parse_time
+from eew.tomlfile import read_toml
 
 MAX_SOURCES = 1000
-MAX_SCENARIO_BYTES = 2**20
 DEFAULT_TIME = "2025-01-01T12:00:00Z"
 
 
@@ -48,7 +46,7 @@ class ScenarioSource(Settings):
     """Of the hypocentre."""
     magnitude: float = Field(ge=0, le=9.5)
     """Moment magnitude."""
-    stress_drop_mpa: float = Field(Source(0, 0, 0, 0, 0).stress_drop_mpa, ge=0.1, le=100)
+    stress_drop_mpa: float = Field(USUAL_STRESS_DROP_MPA, ge=0.1, le=100)
     """A higher one gives more high-frequency shaking for the same magnitude."""
 
 
@@ -117,53 +115,30 @@ def open_record_or_scenario(name: str | None, *, with_targets: bool = True) -> R
     except InputError:
         raise
     except UserError as error:
-        if name in shipped_records() or Path(name or "").exists():
+        if name is None or name in shipped_records() or Path(name).exists():
             raise
         raise UserError(f"{error}, and the synthetic {', '.join(shipped_scenarios())}") from None
 
 
-def read_scenario(path: Path, changes: Mapping[str, Any] | None = None) -> Scenario:
-    """Read a file. ``changes`` replace its keys; those under ``source`` go to its one source."""
+def read_scenario(path: Path) -> Scenario:
+    """Raises ``InputError``."""
+    return read_toml(path, Scenario)
+
+
+def with_flags(scenario: Scenario | None, flags: Mapping[str, Any], source: Mapping[str, Any]) -> Scenario:
+    """A scenario changed, or made, by command-line flags. Those in ``source`` go to its one source."""
+    sources = [dict(one) | {"time": iso(one.time)} for one in scenario.source] if scenario else [{}]
+    if source and len(sources) > 1:
+        raise UserError(f"the scenario has {len(sources)} sources, so flags cannot change one; edit its file")
     try:
-        content = tomllib.loads(decode(read_bytes(path, MAX_SCENARIO_BYTES), path))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        line = re.search(r"at line (\d+)", str(error))
-        raise InputError(path, f"is not valid TOML: {error}", int(line[1]) if line else None) from None
-    if isinstance(content.get("source"), dict):  # [source] for [[source]]
-        content["source"] = [content["source"]]
-    try:
-        scenario = Scenario.model_validate(content, context={"folder": path.parent})
+        return Scenario.model_validate(
+            {**dict(scenario or {}), **flags, "source": [{**one, **source} for one in sources]}
+        )
     except ValidationError as error:
-        where, cause = _first_fault(error)
-        key = " ".join(str(part + 1) if isinstance(part, int) else part for part in where)
-        raise InputError(path, f"{key}: {cause}") from None
-    if not changes:
-        return scenario
-    merged = {**dict(scenario), **changes, "source": scenario.source}
-    if source := changes.get("source"):
-        if len(scenario.source) > 1:
-            raise InputError(path, f"has {len(scenario.source)} sources, so flags cannot change one; edit the file")
-        merged["source"] = [content["source"][0] | source]
-    return scenario_from_flags(merged)
-
-
-def scenario_from_flags(values: Mapping[str, Any]) -> Scenario:
-    """A scenario whose faults are reported by the name of their command-line flag."""
-    try:
-        return Scenario.model_validate(values)
-    except ValidationError as error:
-        where, cause = _first_fault(error)
-        raise UserError(f"--{str(where[-1]).replace('_', '-')}: {cause}") from None
-
-
-def _first_fault(error: ValidationError) -> tuple[tuple[int | str, ...], str]:
-    """A misspelt key comes first: it also makes the right one missing."""
-    fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-    if fault["type"] == "extra_forbidden":
-        model = {"source": ScenarioSource, "eta": EtaSettings}.get(str(fault["loc"][0]), Scenario)
-        return fault["loc"], f"is not a setting; the settings here are {', '.join(model.model_fields)}"  # type: ignore[attr-defined]
+        fault = error.errors()[0]
+    flag = "--" + str(fault["loc"][-1]).replace("_", "-")
     if fault["type"] == "missing":
-        return fault["loc"], "is needed"
+        raise UserError(f"{flag} is needed, unless a scenario is named")
     if fault["type"] == "value_error":
-        return fault["loc"], fault["msg"].removeprefix("Value error, ")
-    return fault["loc"], f"{fault['msg'].replace('Input should', 'must')}, not {str(fault['input'])[:40]!r}"
+        raise UserError(f"{flag}: {fault['msg'].removeprefix('Value error, ')}")
+    raise UserError(f"{flag} {fault['msg'].replace('Input should', 'must')}, not {fault['input']}")

@@ -18,6 +18,9 @@ Spectra = NDArray[np.complex128]
 RATE_HZ = 200.0
 """Ground motion is made at this rate, once per station, so that sensors side by side record the same shaking."""
 
+USUAL_STRESS_DROP_MPA = 13.0
+"""Set, with the crust below, so that peak acceleration follows Akkar et al. 2014."""
+
 _DENSITY_KG_M3 = 2800.0
 _KAPPA_S = 0.03
 _SPREADING_HINGE_KM = 70.0
@@ -35,7 +38,7 @@ class Source:
     longitude: float
     depth_km: float
     magnitude: float
-    stress_drop_mpa: float = 13.0
+    stress_drop_mpa: float = USUAL_STRESS_DROP_MPA
 
     @property
     def moment_nm(self) -> float:

@@ -1,9 +1,20 @@
 """``eew replay``."""
 
+import json
+import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from eew.errors import InputError, UserError
+from eew.times import iso, parse_time
+
+if TYPE_CHECKING:
+    from eew.config import Config
+    from eew.eta.types import Target
+    from eew.replay.record import Record
+    from eew.replay.result import ReplayResult
 
 
 def register(app: typer.Typer) -> None:
@@ -11,34 +22,122 @@ def register(app: typer.Typer) -> None:
 
 
 def replay(
-    record: Annotated[str | None, typer.Argument(help="A record's folder, or the name of a shipped one.")] = None,
-    targets: Annotated[Path | None, typer.Option(metavar="FILE", help="Places to warn.")] = None,
+    record: Annotated[
+        str | None,
+        typer.Argument(
+            help="A record's folder, a scenario file, or a shipped name: ridgecrest-2019 (real, the default), "
+            "or zakynthos, attica, erateini (synthetic)."
+        ),
+    ] = None,
+    targets: Annotated[Path | None, typer.Option(metavar="FILE", help="Places to warn, not the record's own.")] = None,
     config: Annotated[Path | None, typer.Option(metavar="FILE", help="Settings, as for eew serve.")] = None,
     packet_s: Annotated[float, typer.Option(help="Seconds of data in a packet.")] = 0.25,
     latency_s: Annotated[float, typer.Option(help="Telemetry delay added to every packet.")] = 0.0,
-    until: Annotated[str | None, typer.Option(metavar="TIME", help="Stop at this UTC time.")] = None,
-    explain: Annotated[bool, typer.Option("--explain", help="Say why picks and events were taken or not.")] = False,
+    speed: Annotated[float | None, typer.Option(help="Pace it: 1 is real time. By default, no pauses.")] = None,
+    until: Annotated[str | None, typer.Option(metavar="TIME", help="Stop at this ISO 8601 time.")] = None,
+    report: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Also write a page with pictures.")] = None,
+    explain: Annotated[bool, typer.Option("--explain", help="Say why each pick and event was taken or not.")] = False,
+    deliver: Annotated[
+        bool, typer.Option("--deliver", help="Send it as an exercise to the recipients in --config who opted in.")
+    ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print events and alerts as JSON.")] = False,
 ) -> None:
     """Play a recorded earthquake through the engine, and show the warnings it would have given."""
-    import json
+    from eew.config import load_config
+    from eew.replay import run, watch
+    from eew.replay.packets import check_delivery
+    from eew.replay.scenario import open_record_or_scenario
 
+    check_delivery(packet_s, latency_s)
+    watch.check_speed(speed)
+    _check_report(report)
+    if deliver and config is None:
+        raise UserError("--deliver needs --config, which says who takes part in exercises")
+    settings = load_config(config)
+    opened = open_record_or_scenario(record, with_targets=targets is None)
+    stop, places = _stop_time(until, opened), _targets(opened, targets, settings)
+    # A delivery keeps its own pace, so the replay before it is not paced as well.
+    with watch.watching(opened, None if deliver else speed, quiet=as_json) as observe:
+        result = run.replay(
+            opened, places, settings, packet_s=packet_s, latency_s=latency_s, until=stop, observe=observe
+        )
+    if report or not as_json:
+        _present(opened, result, settings, report, explain=explain, on_terminal=not as_json)
+    delivery = _deliver(settings, result, speed or 1.0) if deliver else None
+    if as_json:
+        print(json.dumps(result.to_json(explain=explain) | ({"delivery": delivery} if deliver else {})))
+    elif delivery:
+        from eew.replay.terminal import show_delivery
+
+        show_delivery(delivery)
+
+
+def _check_report(report: Path | None) -> None:
+    """Before the replay, which may be long."""
+    if report and report.suffix.lower() not in (".html", ".htm"):
+        raise InputError(report, "a report is a web page; give it a name that ends in .html")
+    if report and not report.parent.is_dir():
+        raise InputError(report, f"cannot be written: there is no folder {report.parent}")
+
+
+def _stop_time(until: str | None, record: "Record") -> float | None:
+    if until is None:
+        return None
+    try:
+        stop = parse_time(until)
+    except (ValueError, OverflowError) as error:
+        raise UserError(f"--until: {error}") from None
+    if stop < record.start:
+        print(f"--until is before the record begins, at {iso(record.start)}; nothing is replayed", file=sys.stderr)
+    return stop
+
+
+def _targets(record: "Record", file: Path | None, settings: "Config") -> tuple["Target", ...]:
+    """From the flag, the record, the configuration or the atlas: the first that has any."""
     from eew.eta.targets import read_targets
-    from eew.replay import run
-    from eew.replay.record import open_record
-    from eew.times import parse_time
+    from eew.replay.record import check_targets
 
-    settings = None
-    if config:
-        from eew.config import load_config
+    if file is None and record.targets:
+        return record.targets
+    if file := file or settings.targets:
+        targets = read_targets(file)
+        check_targets(targets, record.inventory, file)
+        return targets
+    from eew.replay.nearby import nearby_targets
 
-        settings = load_config(config)
-    result = run.replay(
-        open_record(record),
-        read_targets(targets) if targets else None,
-        settings,
-        packet_s=packet_s,
-        latency_s=latency_s,
-        until=parse_time(until) if until else None,
+    print("The record has no targets.csv, so places near its stations are used; see --targets.", file=sys.stderr)
+    return nearby_targets(record.inventory)
+
+
+def _present(
+    record: "Record",
+    result: "ReplayResult",
+    settings: "Config",
+    report: Path | None,
+    *,
+    explain: bool,
+    on_terminal: bool,
+) -> None:
+    from eew.eta.traveltimes import travel_times
+    from eew.replay import terminal
+    from eew.replay.review import review
+
+    reviewed = review(record, result, travel_times(settings.eta))
+    if on_terminal:
+        terminal.show(reviewed, explain=explain)
+    if report:
+        from eew.replay.report import write_report
+
+        write_report(reviewed, report, explain=explain)
+        print(f"\nWrote {report}", file=sys.stderr)
+
+
+def _deliver(settings: "Config", result: "ReplayResult", speed: float) -> dict[str, Any]:
+    import asyncio
+
+    from eew.notify.exercise import deliver_exercise
+
+    print(f"\nSending it as an exercise, at {speed:g} times real time.", file=sys.stderr)
+    return asyncio.run(
+        deliver_exercise(settings, result.targets, result.updates, data_dir=settings.data_dir, speed=speed)
     )
-    print(json.dumps(result.to_json(explain=explain)))

@@ -43,9 +43,9 @@ def simulate(
         path = Path(scenario) if Path(scenario).is_file() else shipped.get(scenario.lower())
         if path is None:
             raise UserError(f"{scenario}: no such scenario file; the shipped scenarios are {', '.join(shipped)}")
-        plan = scenarios.read_scenario(path, flags | {"source": source})
+        plan = scenarios.with_flags(scenarios.read_scenario(path), flags, source)
     elif flags or source:
-        plan = scenarios.scenario_from_flags(flags | {"source": [source]})
+        plan = scenarios.with_flags(None, flags, source)
     else:
         raise UserError(
             f"name a scenario ({', '.join(shipped)} or a file), or give --stations, --latitude, --longitude and "

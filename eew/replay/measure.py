@@ -1,0 +1,183 @@
+"""What the seismographs recorded, measured afterwards with the whole waveform in hand.
+
+These are the marks that warnings are held against, so they share no code with the engine's own picker.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import signal
+
+from eew.eta.traveltimes import TravelTimes
+from eew.geo import Floats, distance_km
+from eew.replay.record import Record
+from eew.replay.truth import Earthquake
+from eew.shaking.intensity import mmi_from_pga, pga_from_mmi
+from eew.stations.types import MIN_RATE_HZ, Channel, Motion, Packet, Station
+
+STRONG_MMI = 5.0
+"""The intensity that a warning must come before."""
+
+_GRAVITY_M_S2 = 9.80665
+_BEFORE_S = 5.0
+"""Data before a window, in which filters settle and the offset is measured."""
+_MIN_ONSET_RATIO = 3.0
+_CLIPPED_SHARE = 0.8
+"""Sensors distort before they reach full scale."""
+
+
+@dataclass(frozen=True, slots=True)
+class Observation:
+    """One earthquake at one station. ``None`` is what the data cannot tell."""
+
+    station_id: str
+    distance_km: float
+    p_onset: float | None
+    mmi: float | None
+    """Peak intensity. Unknown for an uncalibrated or clipped instrument, or if the data end before S."""
+    strong_at: float | None
+    """When shaking first reached ``STRONG_MMI``."""
+
+
+class Waveforms:
+    """A record's traces, looked up by channel and time."""
+
+    def __init__(self, record: Record) -> None:
+        self._traces: dict[str, list[Packet]] = {}
+        for trace in record.traces:
+            if trace.sample_rate >= MIN_RATE_HZ:
+                self._traces.setdefault(trace.channel_id, []).append(trace)
+
+    def between(self, channel_id: str, start: float, end: float) -> list[Packet]:
+        """The unbroken pieces within a window, in order, as finite floats."""
+        pieces = []
+        for trace in self._traces.get(channel_id, ()):
+            first = max(math.ceil((start - trace.start) * trace.sample_rate), 0)
+            last = max(math.ceil((end - trace.start) * trace.sample_rate), 0)
+            samples = np.asarray(trace.samples[first:last], dtype=np.float64)
+            finite = np.isfinite(samples)
+            if finite.sum() > 1:
+                samples = np.where(finite, samples, np.median(samples[finite]))
+                pieces.append(trace._replace(start=trace.start + first / trace.sample_rate, samples=samples))
+        return _joined(sorted(pieces, key=lambda piece: piece.start))
+
+
+def _joined(pieces: Iterable[Packet]) -> list[Packet]:
+    """Low-cost sensors stamp each packet afresh. A slip of under 0.1 s is jitter, not a gap."""
+    runs: list[list[Packet]] = []
+    for piece in pieces:
+        previous = runs[-1][-1] if runs else None
+        if previous and piece.sample_rate == previous.sample_rate and abs(piece.start - previous.end) < 0.1:
+            runs[-1].append(piece)
+        else:
+            runs.append([piece])
+    return [run[0]._replace(samples=np.concatenate([piece.samples for piece in run])) for run in runs]
+
+
+def observe(
+    waveforms: Waveforms, station: Station, source: Earthquake, times: TravelTimes, *, slack_s: float = 0.0
+) -> Observation:
+    """Measure one station. ``slack_s`` widens the search for the onset, for a source that is itself in doubt."""
+    reach_km = float(distance_km(source.latitude, source.longitude, station.latitude, station.longitude))
+    p_s, s_s = float(times.p(reach_km, source.depth_km)), float(times.s(reach_km, source.depth_km))
+    margin_s = 2.0 + 0.05 * p_s + slack_s
+    p_time, s_time = source.time + p_s, source.time + s_s
+    latest = p_time + min(margin_s, max(0.8 * (s_s - p_s), 1.0))
+    onset = _p_onset(waveforms, station, p_time - margin_s, latest)
+    # Twice the S-P time and a minute cover the surface waves and the rupture of all but the greatest earthquakes.
+    mmi, strong_at = _shaking(waveforms, station, p_time - margin_s, s_time, s_time + 60 + 2 * (s_s - p_s))
+    return Observation(station.id, reach_km, onset, mmi, strong_at)
+
+
+def high_pass(piece: Packet, corner_hz: float) -> Floats:
+    """Causal, so that no energy leaks ahead of an onset."""
+    sections = signal.butter(2, corner_hz, "highpass", fs=piece.sample_rate, output="sos")
+    return np.asarray(signal.sosfilt(sections, piece.samples - piece.samples[: round(piece.sample_rate)].mean()))
+
+
+def _p_onset(waveforms: Waveforms, station: Station, earliest: float, latest: float) -> float | None:
+    """The clearest onset on any vertical channel, if it stands well above what came before."""
+    best_ratio, best = _MIN_ONSET_RATIO, None
+    for channel in (c for c in station.channels if c.vertical):
+        for piece in waveforms.between(channel.id, earliest - _BEFORE_S, latest + 0.5):
+            first = max(round((earliest - 1 - piece.start) * piece.sample_rate), 0)
+            samples = high_pass(piece, 1.0)[first:]
+            if len(samples) < max(2 * piece.sample_rate, 16):
+                continue
+            split, ratio = _split(samples, piece.sample_rate)
+            if ratio > best_ratio:
+                best_ratio, best = ratio, piece.start + (first + split) / piece.sample_rate
+    return best
+
+
+def _split(samples: Floats, rate_hz: float) -> tuple[int, float]:
+    """Where noise turns into signal, by Akaike's criterion, and the amplitude ratio across that point.
+
+    The best split of a growing wave often lies inside it, so the part before is split again while that still
+    divides quiet from loud.
+    """
+    edge, span = max(round(0.3 * rate_hz), 3), round(rate_hz)
+    split = _akaike(samples, edge)
+    while split > span + edge:
+        earlier = _akaike(samples[:split], max(edge // 3, 2), span)
+        if _rms(samples[earlier:split]) <= _MIN_ONSET_RATIO * _rms(samples[:earlier]):
+            break
+        split = earlier
+    return split, _rms(samples[split : split + 2 * span]) / max(_rms(samples[:split]), 1e-30)
+
+
+def _akaike(samples: Floats, tail: int, head: int | None = None) -> int:
+    energy, count = np.cumsum(np.square(samples)), len(samples)
+    before = np.arange(head or tail, count - tail)
+    quiet, loud = energy[before - 1] / before, (energy[-1] - energy[before - 1]) / (count - before)
+    criterion = before * np.log(quiet + 1e-30) + (count - before) * np.log(np.maximum(loud, 0) + 1e-30)
+    return int(before[np.argmin(criterion)])
+
+
+def _rms(samples: Floats) -> float:
+    return math.sqrt(np.square(samples).mean())
+
+
+def _shaking(
+    waveforms: Waveforms, station: Station, start: float, s_time: float, end: float
+) -> tuple[float | None, float | None]:
+    """Peak intensity from the larger horizontal acceleration, and when it first reached ``STRONG_MMI``."""
+    for channels in _horizontal_sensors(station):
+        pieces = [(c, piece) for c in channels for piece in waveforms.between(c.id, start - _BEFORE_S, end)]
+        if not pieces or any(_clipped(channel, piece) for channel, piece in pieces):
+            continue
+        peak_g, crossings = 0.0, []
+        for channel, piece in pieces:
+            first = max(math.ceil((start - piece.start) * piece.sample_rate), 0)
+            size_g = np.abs(_acceleration_g(channel, piece))[first:]
+            peak_g = max(peak_g, float(size_g.max(initial=0.0)))
+            strong = np.flatnonzero(size_g >= pga_from_mmi(STRONG_MMI))
+            crossings += [piece.start + (first + int(index)) / piece.sample_rate for index in strong[:1]]
+        saw_s = any(piece.start < s_time + 2 < piece.end for _, piece in pieces)
+        if peak_g > 0 and (saw_s or crossings):
+            return float(mmi_from_pga(peak_g)), min(crossings, default=None)
+    return None, None
+
+
+def _horizontal_sensors(station: Station) -> Sequence[list[Channel]]:
+    """Calibrated horizontal channels by sensor, accelerometers first."""
+    sensors: dict[str, list[Channel]] = {}
+    for channel in station.channels:
+        if channel.sensitivity and not channel.vertical:
+            sensors.setdefault(channel.id[:-1], []).append(channel)
+    return sorted(sensors.values(), key=lambda channels: channels[0].motion is not Motion.ACCELERATION)
+
+
+def _clipped(channel: Channel, piece: Packet) -> bool:
+    if channel.motion is Motion.ACCELERATION:  # One at full scale has still shown that the shaking was violent.
+        return False
+    return bool(np.abs(piece.samples).max() >= _CLIPPED_SHARE * (channel.clip_counts or 2.0**23))
+
+
+def _acceleration_g(channel: Channel, piece: Packet) -> Floats:
+    motion = high_pass(piece, 0.1) / (channel.sensitivity or 1.0)
+    if channel.motion is Motion.VELOCITY:
+        motion = np.diff(motion, prepend=motion[0]) * piece.sample_rate
+    return motion / _GRAVITY_M_S2

@@ -1,0 +1,164 @@
+"""A review put into words, the same for the terminal and the report."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from eew.atlas.places import describe_location
+from eew.engine.alerts import stated_mmi
+from eew.origin.types import Solution
+from eew.replay.result import ReplayedEvent
+from eew.replay.review import EventReview, Review, first_warnings
+from eew.replay.truth import Earthquake
+from eew.shaking.intensity import level_of
+from eew.stations.types import station_of
+from eew.times import iso
+
+MAX_REVISIONS = 8
+_NOTABLE_MAGNITUDE, _NOTABLE_KM = 0.5, 20.0
+NOTHING = "–"
+
+
+@dataclass(frozen=True, slots=True)
+class Moment:
+    """A line of the timeline."""
+
+    time: float
+    kind: Literal["ground", "alert", "revision"]
+    label: str
+    text: str
+    warned: str = ""
+
+
+def clock(time: float) -> str:
+    """``03:19:53.04``."""
+    return iso(round(time, 2))[11:22]
+
+
+def seconds(value: float | None, sign: str = "") -> str:
+    return NOTHING if value is None else f"{round(value, 1) + 0.0:{sign}.1f} s"
+
+
+def size(magnitude: float | None) -> str:
+    return "size unknown" if magnitude is None else f"M{magnitude:.1f}"
+
+
+def intensity(mmi: float | None) -> str:
+    """``7.2 very strong``."""
+    return "unknown" if mmi is None else f"{stated_mmi(mmi):.1f} {level_of(mmi).shaking}"
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(names: Sequence[str], most: int = 3) -> str:
+    """``A, B and C``, or ``A, B and 7 more``."""
+    shown = [*names[: most - 1], f"{len(names) - most + 1} more"] if len(names) > most else list(names)
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def place(solution: Solution) -> str:
+    return describe_location(solution.latitude, solution.longitude)
+
+
+def about_record(review: Review) -> str:
+    record = review.record
+    stations = {station_of(part.channel_id) for part in (*record.traces, *record.summaries)}
+    return (
+        f"{'Synthetic data' if record.synthetic else 'Recorded data'}: "
+        f"{count(len(stations & record.inventory.stations.keys()), 'station')}, "
+        f"{record.end - record.start:,.0f} s from {iso(record.start)[:19].replace('T', ' ')} UTC"
+    )
+
+
+def headline(main: EventReview) -> str:
+    last = main.event.last
+    what = "Earthquake of unknown size" if last.magnitude is None else f"{size(last.magnitude)} earthquake"
+    return f"{what}, {place(last)}" + (" (cancelled)" if main.event.state == "cancelled" else "")
+
+
+def outcome(main: EventReview) -> str:
+    """The replay in a sentence or two."""
+    after = seconds(main.alert_at - main.event.last.origin_time)
+    warned = [row for row in main.targets if row.warned]
+    if not warned:
+        unknown = main.event.last.magnitude is None
+        why = "Only recipients with unknown_size would be told." if unknown else "No target needed a warning."
+        return f"Detected {after} after it began. {why}"
+    ahead = sum(row.s_lead_s > 0 for row in warned)
+    return f"First warning {after} after it began. {count(len(warned), 'target')} warned, {ahead} ahead of the S wave."
+
+
+def blind_zone(main: EventReview) -> str:
+    moment = "the first warning" if any(row.warned for row in main.targets) else "the first solution"
+    if main.blind_zone_km < 0.5:
+        return f"none: S had not yet reached the surface at {moment}"
+    return f"{main.blind_zone_km:.0f} km: S had come that far from the epicentre at {moment}"
+
+
+def missed(review: Review) -> str:
+    """Empty unless the record's catalogue names an earthquake that was not found."""
+    if review.truth is None or review.found:
+        return ""
+    return f"The catalogue's earthquake ({size(review.truth.magnitude)} at {clock(review.truth.time)}) was not found."
+
+
+def errors(truth: Earthquake, solution: Solution) -> tuple[str, str, str, str]:
+    """Of magnitude, epicentre, depth and origin time."""
+    magnitude = truth.error_magnitude(solution)
+    return (
+        NOTHING if magnitude is None else f"{round(magnitude, 1) + 0.0:+.1f}",
+        f"{truth.error_km(solution):.1f} km",
+        f"{round(solution.depth_km - truth.depth_km):+d} km",
+        seconds(truth.error_s(solution), "+"),
+    )
+
+
+def fate(event: ReplayedEvent) -> str:
+    """What became of a lesser event."""
+    warned = len(first_warnings(event.alerts))
+    told = f"{count(warned, 'target')} warned" if warned else "no warning"
+    return f"{told}, cancelled" if event.state == "cancelled" else told
+
+
+def timeline(event: ReplayedEvent) -> list[Moment]:
+    """From the origin to the last solution, with only the revisions that changed something."""
+    moments = [Moment(event.last.origin_time, "ground", "Origin", "the rupture begins, as finally located")]
+    onsets: dict[str, float] = {}
+    for arrival in sorted(event.first.arrivals, key=lambda arrival: arrival.time):
+        if arrival.phase == "P":
+            onsets.setdefault(station_of(arrival.channel_id), arrival.time)
+    for label, (station, time) in zip(("First pick", "Second pick"), onsets.items(), strict=False):
+        moments.append(Moment(time, "ground", label, f"P wave at {station}"))
+    moments += _solutions(event)
+    if event.state == "cancelled" and event.closed_at is not None:
+        moments.append(Moment(event.closed_at, "alert", "Cancelled", event.reason))
+    return sorted(moments, key=lambda moment: moment.time)
+
+
+def _solutions(event: ReplayedEvent) -> Iterator[Moment]:
+    warnings = first_warnings(event.alerts)
+    first_alert = min((alert.solution.revision for alert in warnings.values()), default=None)
+    told_up_to = 0
+    for solution in _notable(event, {alert.solution.revision for alert in warnings.values()}, first_alert):
+        names = [name for name, alert in warnings.items() if told_up_to < alert.solution.revision <= solution.revision]
+        told_up_to = solution.revision
+        text = f"{size(solution.magnitude)}, {count(solution.stations, 'station')}, ±{solution.uncertainty_km:.0f} km"
+        if solution.revision == first_alert:
+            yield Moment(solution.issued_at, "alert", "Alert", text, listed(names))
+        else:
+            label = "Declared" if solution is event.first else "Last" if solution is event.last else "Revision"
+            yield Moment(solution.issued_at, "revision", label, text, listed(names))
+
+
+def _notable(event: ReplayedEvent, warning_revisions: set[int], first_alert: int | None) -> list[Solution]:
+    kept = [event.first]
+    for solution in event.solutions[1:]:
+        resized = abs((solution.magnitude or 0) - (kept[-1].magnitude or 0)) >= _NOTABLE_MAGNITUDE
+        moved = Earthquake.from_solution(kept[-1]).error_km(solution) >= _NOTABLE_KM
+        if resized or moved or solution.revision in warning_revisions or solution is event.last:
+            kept.append(solution)
+    step = max((len(kept) - 1) / (MAX_REVISIONS - 1), 1)
+    even = {round(index * step) for index in range(MAX_REVISIONS)}
+    return [solution for index, solution in enumerate(kept) if index in even or solution.revision == first_alert]
