@@ -75,12 +75,16 @@ class _Held:
 class Intake:
     """Sources :meth:`put` data in; the service calls :meth:`drain` and hands the result to the engine.
 
-    Each channel comes out in time order with no sample twice. Use it from the event loop's thread only.
-    ``max_latency_s`` is the engine's: older data is passed on, and counted as stale.
+    Each channel comes out in time order, without repeats. Use it from the event loop's thread only.
+    The two limits are the engine's: older data is passed on and counted as stale; data further ahead is dropped.
     """
 
     def __init__(
-        self, inventory: Inventory, settings: HealthSettings | None = None, max_latency_s: float = 10.0
+        self,
+        inventory: Inventory,
+        settings: HealthSettings | None = None,
+        max_latency_s: float = 15.0,
+        max_future_s: float = 2.0,
     ) -> None:
         self.tallies: dict[str, Tally] = {}
         """By station id, for every station of the inventory."""
@@ -92,7 +96,7 @@ class Intake:
         self.tap: Callable[[Data, str], None] | None = None
         """Called at once with all that is passed on, and its source's name. Set it to ``ShareServer.publish``."""
         self.settings = settings or HealthSettings()
-        self.max_latency_s = max_latency_s
+        self.max_latency_s, self.max_future_s = max_latency_s, max_future_s
         self._waveforms: dict[str, _Stream] = {}
         self._summaries: dict[str, _Stream] = {}
         self._held: dict[tuple[str, bool], _Held] = {}
@@ -101,12 +105,17 @@ class Intake:
         self.reconfigure(inventory)
 
     def reconfigure(
-        self, inventory: Inventory, settings: HealthSettings | None = None, max_latency_s: float | None = None
+        self,
+        inventory: Inventory,
+        settings: HealthSettings | None = None,
+        max_latency_s: float | None = None,
+        max_future_s: float | None = None,
     ) -> None:
         """Take a new inventory, keeping the counts and order of what stays. Running sources follow by themselves."""
         self.inventory = inventory
         self.settings = settings or self.settings
         self.max_latency_s = max_latency_s or self.max_latency_s
+        self.max_future_s = self.max_future_s if max_future_s is None else max_future_s
         self.tallies = {name: self.tallies.get(name) or Tally() for name in inventory.stations}
         known = inventory.channels
         self._waveforms = {name: stream for name, stream in self._waveforms.items() if name in known}
@@ -130,7 +139,7 @@ class Intake:
             tally.junk += 1
             return
         end = data.start + count / rate
-        if end - now > self.settings.max_future_s:
+        if end - now > self.max_future_s:
             tally.future += 1
             tally.future_at, tally.latency_s = now, now - end
             return
@@ -196,7 +205,7 @@ class Intake:
     def _admit(self, stream: _Stream, data: Data, now: float, source: str) -> None:
         """Pass on what is new in data that does not simply continue its channel."""
         tally, rate = stream.tally, data.sample_rate if isinstance(data, Packet) else 1.0
-        if stream.expected - now > 2 * self.settings.max_future_s:
+        if stream.expected - now > self.max_future_s + 1:
             stream.expected = -math.inf  # This machine's clock was set back.
         if (data.end - stream.expected) * rate < 0.5:
             if stream.last_gap[0] <= data.start + 0.5 / rate < stream.last_gap[1]:

@@ -240,6 +240,10 @@ class ReplaySettings(_Source):
     """A record's folder, or the name of a shipped record. By default, the shipped real one."""
     loop: bool = True
     """Whether to play it again when it ends."""
+    speed: float = Field(1.0, ge=1, le=1000)
+    """How many times faster than real time to play. Times in alerts then run ahead of the clock."""
+    pause_s: float = Field(10.0, ge=0, le=86_400)
+    """The wait before it is played again."""
 
     @field_validator("record")
     @classmethod
@@ -342,8 +346,6 @@ class HealthSettings(Settings):
 
     reorder_s: float = Field(0.4, ge=0, le=5)
     """How long a channel waits for a missing packet. Other channels never wait."""
-    max_future_s: float = Field(2.0, gt=0, le=60)
-    """Data that ends further ahead of this machine's clock is dropped."""
     silence_s: float = Field(20.0, gt=0)
     """A station that sends nothing for this long is silent."""
     min_stations: int = Field(2, ge=1)
