@@ -144,14 +144,14 @@ def _shaking(
     waveforms: Waveforms, station: Station, start: float, s_time: float, end: float
 ) -> tuple[float | None, float | None]:
     """Peak intensity from the larger horizontal acceleration, and when it first reached ``STRONG_MMI``."""
-    for channels in _horizontal_sensors(station):
+    for channels in horizontal_sensors(station):
         pieces = [(c, piece) for c in channels for piece in waveforms.between(c.id, start - _BEFORE_S, end)]
-        if not pieces or any(_clipped(channel, piece) for channel, piece in pieces):
+        if not pieces or any(clipped(channel, piece) for channel, piece in pieces):
             continue
         peak_g, crossings = 0.0, []
         for channel, piece in pieces:
             first = max(math.ceil((start - piece.start) * piece.sample_rate), 0)
-            size_g = np.abs(_acceleration_g(channel, piece))[first:]
+            size_g = np.abs(acceleration_g(channel, piece))[first:]
             peak_g = max(peak_g, float(size_g.max(initial=0.0)))
             strong = np.flatnonzero(size_g >= pga_from_mmi(STRONG_MMI))
             crossings += [piece.start + (first + int(index)) / piece.sample_rate for index in strong[:1]]
@@ -161,7 +161,7 @@ def _shaking(
     return None, None
 
 
-def _horizontal_sensors(station: Station) -> Sequence[list[Channel]]:
+def horizontal_sensors(station: Station) -> Sequence[list[Channel]]:
     """Calibrated horizontal channels by sensor, accelerometers first."""
     sensors: dict[str, list[Channel]] = {}
     for channel in station.channels:
@@ -170,13 +170,15 @@ def _horizontal_sensors(station: Station) -> Sequence[list[Channel]]:
     return sorted(sensors.values(), key=lambda channels: channels[0].motion is not Motion.ACCELERATION)
 
 
-def _clipped(channel: Channel, piece: Packet) -> bool:
+def clipped(channel: Channel, piece: Packet) -> bool:
+    """Whether a velocity sensor's peak cannot be trusted."""
     if channel.motion is Motion.ACCELERATION:  # One at full scale has still shown that the shaking was violent.
         return False
     return bool(np.abs(piece.samples).max() >= _CLIPPED_SHARE * (channel.clip_counts or 2.0**23))
 
 
-def _acceleration_g(channel: Channel, piece: Packet) -> Floats:
+def acceleration_g(channel: Channel, piece: Packet) -> Floats:
+    """Ground acceleration at a calibrated channel, without its offset and drift."""
     motion = high_pass(piece, 0.1) / (channel.sensitivity or 1.0)
     if channel.motion is Motion.VELOCITY:
         motion = np.diff(motion, prepend=motion[0]) * piece.sample_rate
