@@ -41,6 +41,7 @@ NOT_PERSIAN = re.compile("[ةيكأإ]|^ال")
 SEATS = {"Kuwait City", "Manama", "Doha", "Amaravati", "Khobar", "Al Jahrā’"}  # listed before larger neighbours
 DISTRICTS = {"Dayrah", "International City", "The Palm Jumeirah", "Umm Ghuwaylīnah", "Khalifah A City", "Al Sajaah"}
 DISTRICTS |= {"Business Bay", "Dubai Investments Park", "Dubai Marina", "Dubai Silicon Oasis", "Thuqbah"}
+DISTRICTS |= {"Warīsān", "Hawr al ‘Anz", "Reef Al Fujairah City", "As Saţwah", "Dubai Festival City"}
 RENAMED = {"Nangen": "Namwon", "Eisen": "Yeongcheon"}  # GeoNames keeps the names of the Japanese occupation
 ENGLISH = {
     "Patra": "Patras",
@@ -53,6 +54,7 @@ ENGLISH = {
     "Yangpyong": "Yangpyeong",
     "Hongchon": "Hongcheon",
     "Chinchon": "Jincheon",
+    "Kochang": "Gochang",
     "Kosong": "Goseong",
     "Umm Al Quwain City": "Umm Al Quwain",
     "Al Ain City": "Al Ain",

@@ -17,7 +17,7 @@ from eew.atlas.outlines import borders, coastlines, land
 from eew.atlas.places import places_in, spread_out
 from eew.geo import KM_PER_DEGREE, wrap_longitude
 
-SEA, LAND, INK = "#dce8f0", "#fbfaf6", "#26323c"
+SEA, LAND, INK = "#d3e5f2", "#fbfaf6", "#26323c"
 _LABEL_POINTS = 8.5
 
 

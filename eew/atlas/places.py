@@ -116,7 +116,7 @@ def find_places(text: str, limit: int = 10, near: tuple[float, float] | None = N
         found = found[fits[world.zone[found]]]
     score = (world.population[found] + 1) * np.array([_likeness(keys[i], wanted) for i in found])
     if near is not None:
-        score = score / (100 + distance_km(*near, world.latitude[found], world.longitude[found])) ** 2
+        score = score / (100 + distance_km(*near, world.latitude[found], world.longitude[found])) ** 3
     return [world.place(i) for i in found[np.argsort(-score, kind="stable")[:limit]]]
 
 

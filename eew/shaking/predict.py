@@ -97,12 +97,12 @@ class Predictor:
         """
         return self.shaking(*self.estimates(magnitude, distance_km, depth_km, vs30), sigmas)
 
-    def warnings(self, magnitude: float, distance_km: ArrayLike, depth_km: float, vs30: ArrayLike) -> list[str]:
+    def warnings(self, magnitude: float, distance_km: ArrayLike | None, depth_km: float, vs30: ArrayLike) -> list[str]:
         """A sentence for each way in which a prediction leaves the range that the model was made for."""
         distance = self.model.own_distance_km(np.asarray(distance_km, dtype=np.float64), np.asarray(depth_km))
         checks = (
             ("magnitude", magnitude, self.model.magnitudes, ""),
-            ("distance", distance, self.model.distances_km, " km"),
+            ("distance", distance, None if distance_km is None else self.model.distances_km, " km"),
             ("Vs30", vs30, self.model.vs30s, " m/s"),
             ("depth", depth_km, self.model.depths_km, " km"),
         )

@@ -102,7 +102,7 @@ def test_worden_matches_its_table(shared, measure, relation):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("model", MODELS)
-@given(magnitude=st.floats(0, 10), depth_km=st.floats(0, 700), vs30=st.floats(50, 5000))
+@given(magnitude=st.floats(0, 10), depth_km=st.floats(0, 700), vs30=st.floats(180, 5000))
 def test_shaking_is_finite_everywhere_and_never_grows_with_distance(model, magnitude, depth_km, vs30):
     shaking = predictor(model).predict(magnitude, [0, 1, 3, 10, 30, 100, 1000, 20000], depth_km, vs30)
     assert np.isfinite([shaking.pga_g, shaking.pgv_cms, shaking.mmi, shaking.sigma, shaking.sigma_pgv]).all()

@@ -1,0 +1,1 @@
+"""A map as bytes, one module to a format. ``formats`` names them."""
