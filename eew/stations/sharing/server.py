@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import math
+import socket
 import time
 from collections import Counter
 from contextlib import suppress
@@ -128,6 +129,8 @@ class ShareServer:
             self._count("refused", f"refused {address}: {'too many connections' if candidates else 'not listed'}")
             writer.transport.abort()
             return
+        # A partner that vanishes while its stations are silent would otherwise keep its place for ever.
+        writer.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
         self._clients[client] = task = asyncio.create_task(self._serve(client, reader))
         task.add_done_callback(lambda _: self._clients.pop(client))
 

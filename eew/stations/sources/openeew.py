@@ -133,6 +133,7 @@ class OpenEEWSource(LiveSource):
 
     def _channels_by_axis(self, station_id: str) -> dict[str, Channel]:
         channels = [c for c in self._matcher.channels(station_id) if c.motion is Motion.ACCELERATION]
+        channels.sort(key=lambda c: c.code.endswith("E"))  # North before east, as 1 comes before 2.
         up = self._settings.vertical
         by_axis: dict[str, Channel] = dict(zip([up], (c for c in channels if c.vertical), strict=False))
         return by_axis | dict(zip("xyz".replace(up, ""), (c for c in channels if not c.vertical), strict=False))
