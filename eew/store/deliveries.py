@@ -9,8 +9,8 @@ from typing import Any, Literal, NamedTuple
 from eew.store import events
 from eew.times import iso
 
-Outcome = Literal["sent", "retrying", "unanswered", "failed", "expired"]
-"""``unanswered`` is retried too, but the message may have arrived."""
+Outcome = Literal["sent", "retrying", "unanswered", "failed", "expired", "withdrawn"]
+"""``unanswered`` is retried too, but may have arrived. ``withdrawn`` was no longer due when its turn came."""
 
 
 class Attempt(NamedTuple):
@@ -95,7 +95,7 @@ def _blank_line(row: sqlite3.Row) -> dict[str, Any]:
 def _add(line: dict[str, Any], row: sqlite3.Row) -> None:
     outcome, error = row["receipt"] or row["outcome"], row["receipt_error"] or row["error"]
     through = outcome in ("sent", "delivered")
-    line["attempts"] += outcome != "expired"
+    line["attempts"] += outcome not in ("expired", "withdrawn")
     line["error"] = error or line["error"]
     if through:
         line["sent"][row["kind"]] = line["sent"].get(row["kind"], 0) + 1

@@ -1,0 +1,189 @@
+"""MQTT: alerts, shutdown triggers, the heartbeat and the last will. All are signed, QoS 1, and never retained."""
+
+import asyncio
+import contextlib
+import logging
+import math
+import random
+import secrets
+import socket
+import ssl
+import time
+from collections.abc import Callable
+
+import aiomqtt
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+
+from eew.notify import topics
+from eew.notify.channels.base import Channel, DeliveryError, tls_context
+from eew.notify.messages import Message, Notice, encode
+from eew.notify.plan import Member
+from eew.notify.settings import MqttSettings
+from eew.notify.signing import sign
+from eew.times import iso
+
+log = logging.getLogger(__name__)
+_client_log = logging.getLogger("aiomqtt")
+_client_log.setLevel(logging.CRITICAL)  # It repeats, at every try, what is said once here.
+
+TIMEOUT_S = 5.0
+KEEPALIVE_S = 5
+FIRST_CONNECTION_S = 2.0
+MISSED_BEATS = 3
+
+
+def broker_tls(settings: MqttSettings) -> ssl.SSLContext | None:
+    """The TLS context that the settings ask for."""
+    return tls_context(settings.ca_file, settings.cert_file, settings.key_file) if settings.tls else None
+
+
+def make_client(
+    settings: MqttSettings, tls: ssl.SSLContext | None, identifier: str, will: aiomqtt.Will | None = None
+) -> aiomqtt.Client:
+    """A client for one connection, with a clean session: nothing queued at the broker is ever replayed to it."""
+    client = aiomqtt.Client(
+        settings.host,
+        settings.port,
+        username=settings.username,
+        password=settings.password.get_secret_value() if settings.password else None,
+        identifier=identifier,
+        protocol=aiomqtt.ProtocolVersion.V5 if settings.version == "5" else aiomqtt.ProtocolVersion.V311,
+        will=will,
+        tls_context=tls,
+        timeout=TIMEOUT_S,
+        keepalive=KEEPALIVE_S,
+        logger=_client_log,
+        max_queued_incoming_messages=10_000,
+        max_inflight_messages=0,  # The lanes limit them; a second queue here would put a trigger behind alerts.
+        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+    )
+    client.pending_calls_threshold = 10_000
+    return client
+
+
+def reconnect_wait_s(failures: int) -> float:
+    """Short, because every second without the broker is a second without triggers."""
+    return min(0.1 * 2.0 ** min(failures, 5), 1.0) * random.uniform(0.5, 1)
+
+
+class MqttChannel(Channel):
+    """One connection, remade for as long as the channel is open. Without ``heartbeat`` it has no will either."""
+
+    timeout_s = TIMEOUT_S
+    window = 32
+    patience_s = TIMEOUT_S
+
+    def __init__(self, settings: MqttSettings, key: Ed25519PrivateKey, *, heartbeat: bool = True) -> None:
+        self._settings = settings
+        self._key = key
+        self._heartbeat = heartbeat
+        self._identifier = f"eew-{secrets.token_hex(6)}"
+        self._client: aiomqtt.Client | None = None
+        self._unacknowledged: set[asyncio.Timeout] = set()
+        self._tried = asyncio.Event()
+        self._closing = False
+        self.down = "not connected yet"
+        self.detection: str | None = None
+        """Whether the service can detect earthquakes, for the heartbeat."""
+        self.on_connect: Callable[[], None] = lambda: None
+
+    async def open(self) -> None:
+        """Wait briefly for the first connection, and carry on trying without it."""
+        self._tls = await asyncio.to_thread(broker_tls, self._settings)
+        self._task = asyncio.create_task(self._stay_connected(), name="mqtt")
+        with contextlib.suppress(TimeoutError):
+            await asyncio.wait_for(self._tried.wait(), FIRST_CONNECTION_S)
+
+    async def close(self) -> None:
+        """Say goodbye, since a broker sends no will after a clean exit."""
+        self._closing = True
+        if self._heartbeat:
+            with contextlib.suppress(DeliveryError, TimeoutError):
+                async with asyncio.timeout(1):
+                    await self._publish(topics.HEARTBEAT, self._beat("offline"), None)
+        while not self._task.done():
+            self._task.cancel()  # More than once: aiomqtt's waits can swallow a cancellation.
+            await asyncio.wait([self._task], timeout=1)
+
+    async def send(self, member: Member, message: Message | Notice) -> None:
+        """Publish, and wait for the broker to acknowledge."""
+        recipient, lasts_s = member.recipient, message.expires_at - time.time()
+        if isinstance(message, Notice):
+            chosen, body = [topics.notice_topic(recipient.name)], message.body
+        elif member.role != "trigger":
+            chosen, body = [topics.alert_topic(message.forecasts[0].target.name, message.status)], message.body
+        else:
+            body = encode(message.to_json() | {"recipient": recipient.name})
+            topic = topics.cancel_topic if message.kind == "cancel" else topics.shutdown_topic
+            chosen = [topic(recipient.name, message.status)]
+            if recipient.address and message.kind != "cancel":
+                chosen.append(topics.for_status(recipient.address, message.status))
+        payload = sign(self._key, body)
+        for name in dict.fromkeys(chosen):
+            await self._publish(name, payload, lasts_s)
+
+    async def _publish(self, topic: str, payload: bytes, lasts_s: float | None) -> None:
+        if self._client is None:
+            raise DeliveryError(f"the broker is not connected: {self.down}")
+        properties = None
+        if lasts_s is not None and self._settings.version == "5":
+            properties = Properties(PacketTypes.PUBLISH)  # type: ignore[no-untyped-call]
+            properties.MessageExpiryInterval = max(1, math.ceil(lasts_s))
+        try:
+            async with asyncio.timeout(None) as wait:
+                self._unacknowledged.add(wait)
+                await self._client.publish(topic, payload, qos=1, retain=False, properties=properties)
+        except (aiomqtt.MqttError, TimeoutError):
+            raise DeliveryError("the broker did not acknowledge", unanswered=True) from None
+        finally:
+            self._unacknowledged.discard(wait)
+
+    def _beat(self, state: str) -> bytes:
+        now, interval_s = time.time(), self._settings.heartbeat_s
+        beat: dict[str, object] = {"kind": "heartbeat", "state": state, "issued_at": iso(now)}
+        if state == "online":
+            expires_at = iso(now + MISSED_BEATS * interval_s)
+            beat |= {"expires_at": expires_at, "interval_s": interval_s, "detection": self.detection}
+        return sign(self._key, encode(beat))
+
+    async def _stay_connected(self) -> None:
+        failures = 0
+        while not self._closing:
+            will = aiomqtt.Will(topics.HEARTBEAT, self._beat("offline"), qos=1) if self._heartbeat else None
+            try:
+                async with make_client(self._settings, self._tls, self._identifier, will) as client:
+                    if failures:
+                        log.info("connected to the MQTT broker")
+                    failures = 0
+                    await self._serve(client)
+            except Exception as error:
+                self.down = str(error) or type(error).__name__
+            if not failures and not self._closing:
+                log.warning("no MQTT broker at %s:%d: %s", self._settings.host, self._settings.port, self.down)
+            self._tried.set()
+            failures += 1
+            await asyncio.sleep(reconnect_wait_s(failures))
+
+    async def _serve(self, client: aiomqtt.Client) -> None:
+        self._client, self.down = client, None
+        self._tried.set()
+        self.on_connect()
+        beating = asyncio.create_task(self._keep_beating())
+        try:
+            async for _ in client.messages:  # Nothing is subscribed to; this is how a lost connection shows.
+                pass
+        finally:
+            self._client, self.down = None, "the connection was lost"
+            beating.cancel()
+            for wait in self._unacknowledged:
+                if not wait.expired():
+                    wait.reschedule(0)
+
+    async def _keep_beating(self) -> None:
+        interval_s = self._settings.heartbeat_s
+        while self._heartbeat and self._client and not self._closing:
+            with contextlib.suppress(DeliveryError):
+                await self._publish(topics.HEARTBEAT, self._beat("online"), MISSED_BEATS * interval_s)
+            await asyncio.sleep(interval_s)

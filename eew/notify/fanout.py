@@ -1,0 +1,274 @@
+"""Keeps every recipient's record level with the newest revision of each open earthquake."""
+
+import asyncio
+import contextlib
+import logging
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from eew.engine.alerts import AlertLedger
+from eew.engine.types import Forecast
+from eew.notify import plan
+from eew.notify.bulletin import Bulletin
+from eew.notify.journal import History, Journal
+from eew.notify.lanes import Gate, Lane, Priority, Result
+from eew.notify.messages import Message
+from eew.notify.plan import Member
+from eew.notify.roster import Roster
+from eew.notify.told import NOTHING, Told
+from eew.store.deliveries import Attempt
+
+log = logging.getLogger(__name__)
+
+MAX_OPEN_EVENTS = 100
+HEAD_START_S = 0.05
+"""The longest that others wait for a shutdown trigger to be acknowledged, and for the outbox to be committed."""
+SORTING_S = 1.0
+"""The longest that sending waits for a list of warnings to be put in order."""
+SLICE_S = 0.002
+TICK_S = 0.5
+_RANKS = {"shutdown": 0, "warning": 0, "cancel": 0, "update": 1, "missed": 2, "summary": 3}
+
+
+@dataclass(eq=False)
+class Event:
+    """An open earthquake."""
+
+    bulletin: Bulletin
+    ledger: AlertLedger
+    threads: dict[str, dict[str, "Thread"]] = field(default_factory=dict)
+    """By recipient, then target."""
+    earlier: dict[str, Forecast] = field(default_factory=dict)
+    before_restart: Sequence[Bulletin] = ()
+    swept: dict["Sweeper", tuple[Bulletin, int, float]] = field(default_factory=dict)
+
+
+@dataclass(eq=False, slots=True)
+class Thread:
+    """One run of messages to one recipient. One is under way at a time, so they arrive in order."""
+
+    fanout: "Fanout"
+    event: Event
+    name: str
+    target: str
+    told: Told = NOTHING
+    queued: Message | None = None
+    failures: int = 0
+
+    def queue(self, member: Member, message: Message, delay_s: float = 0) -> None:
+        """Take a place in the lane. What is sent is decided again when the turn comes."""
+        rank = _RANKS[message.kind]
+        # Updates go to whoever is furthest behind, or a long list would never get past its nearest targets.
+        behind = self.told.revision if rank == 1 else 0
+        priority: Priority = message.status != "actual", rank, behind, message.forecasts[0].s_arrival
+        self.queued = message
+        self.fanout.lanes[member.lane].push(self, priority, delay_s)
+
+    async def run(self, lane: Lane) -> None:
+        """Send what is owed by now."""
+        try:
+            follow_up = await self._send(lane)
+        finally:
+            self.queued = None
+        if follow_up:
+            self.queue(*follow_up)
+
+    async def _send(self, lane: Lane) -> tuple[Member, Message, float] | None:
+        member, queued, now = self.fanout.roster.reachable(self.name), self.queued, time.time()
+        if member is None or queued is None or member.lane not in self.fanout.lanes:
+            return None
+        message = self._due(member, now)
+        if now >= queued.expires_at:
+            lane.counts["expired"] += 1
+            self._record(member, queued, Result("expired"))
+        elif message is None:
+            self._record(member, queued, Result("withdrawn"))
+        if message is None:
+            return None
+        if lane is not self.fanout.lanes[member.lane] or _RANKS[message.kind] > max(1, _RANKS[queued.kind]):
+            return member, message, 0  # A warning that has become a notice gives way to those who still have time.
+        result = await lane.attempt(member, message)
+        self._record(member, message, result)
+        if result.error and result.error.block:
+            self.fanout.roster.block(member.recipient.channel, member.recipient.address, str(result.error))
+        self.failures = self.failures + 1 if result.error else 0
+        now = time.time()
+        if (delay_s := result.retry_in_s(self.failures, message.expires_at - now)) is not None:
+            return member, message, delay_s
+        following = self._due(member, now)
+        return (member, following, 0) if following else None
+
+    def _due(self, member: Member, now: float) -> Message | None:
+        return plan.due(member, self.target, self.event.bulletin, self.told, now)
+
+    def _record(self, member: Member, message: Message, result: Result) -> None:
+        now, solution, places = time.time(), message.solution, message.places
+        who = solution.event_id, self.name, self.target, "feed" if member.role == "feed" else member.recipient.channel
+        what = message.id, message.kind, solution.revision, message.issued_at, message.places_json
+        error = str(result.error) if result.error else None
+        attempt = Attempt(*who, *what, result.outcome, now, places[0].s_arrival - now, error, result.provider_id)
+        self.told = self.told.after(attempt, places)
+        self.fanout.journal.note(attempt)
+
+
+class Sweeper:
+    """Goes through a list of recipients whenever an earthquake is revised, and while time can make a message due.
+
+    Revisions that come during a sweep are taken together by the next.
+    """
+
+    def __init__(self, fanout: "Fanout", members: Callable[[], Sequence[Member]], sorting: Gate | None = None) -> None:
+        self._fanout = fanout
+        self._members = members
+        self._sorting = sorting
+        self.wanted = asyncio.Event()
+
+    def pending(self, now: float | None = None) -> list[Event]:
+        """The earthquakes that have news or, given the time, need another look: actual and newest first."""
+        found = []
+        for event in reversed(self._fanout.events.values()):
+            bulletin, version, at = event.swept.get(self, (None, 0, 0.0))
+            timed = now is not None and at <= event.bulletin.settled_at and now >= at + TICK_S
+            if timed or bulletin is not event.bulletin or version != self._fanout.roster.version:
+                found.append(event)
+        return sorted(found, key=lambda event: (self in event.swept, event.bulletin.status != "actual"))
+
+    async def run(self) -> None:
+        """Work until cancelled."""
+        while True:
+            self.wanted.clear()
+            for event in self.pending(time.time()):
+                await self._sweep(event)
+                if any(self not in other.swept for other in self._fanout.events.values()):
+                    break  # A new earthquake does not wait for the rest of the round.
+            self._fanout.forget_closed()
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(TICK_S):
+                    await self.wanted.wait()
+
+    async def _sweep(self, event: Event) -> None:
+        fanout = self._fanout
+        if self._sorting and event.swept.get(self, (None,))[0] is not event.bulletin:
+            await fanout.journal.committed(HEAD_START_S)
+        await fanout.triggers_first.passed()
+        start = event.bulletin, fanout.roster.version, time.time()
+        pause_at = time.monotonic() + SLICE_S
+        for member in self._members():
+            if fanout.visit(event, member, time.time()) and self._sorting:
+                self._sorting.close(SORTING_S)
+            if time.monotonic() > pause_at:
+                await asyncio.sleep(0)
+                await fanout.triggers_first.passed()
+                pause_at = time.monotonic() + SLICE_S
+        event.swept[self] = start
+        if self._sorting:
+            self._sorting.open()
+
+
+class Fanout:
+    """The open earthquakes, and the threads of messages about them."""
+
+    def __init__(self, roster: Roster, journal: Journal, lanes: Mapping[str, Lane]) -> None:
+        self.roster = roster
+        self.journal = journal
+        self.lanes = lanes
+        self.events: dict[str, Event] = {}
+        self.triggers_first = Gate()
+        self.sorting = Gate()
+        self.sweepers = (
+            Sweeper(self, lambda: roster.urgent),
+            Sweeper(self, lambda: roster.others, self.sorting),
+        )
+
+    def accept(self, bulletin: Bulletin) -> None:
+        """Take a revision, unless it is old or its earthquake was cancelled."""
+        event_id = bulletin.solution.event_id
+        event = self.events.get(event_id)
+        if event is None:
+            event = self.events[event_id] = Event(bulletin, AlertLedger(status=bulletin.status))
+        elif not _supersedes(bulletin, event.bulletin):
+            return
+        else:
+            event.earlier |= event.bulletin.forecasts
+            cancelled = bulletin.update.state == "cancelled"
+            event.bulletin = _with_every_target(bulletin, event.earlier) if cancelled else bulletin
+        now = time.time()
+        for member in self.roster.triggers:
+            if self.visit(event, member, now):
+                self.triggers_first.close(HEAD_START_S)
+        self.journal.save(event.bulletin, event.ledger.alerts(event.bulletin.update))
+        self.look_again()
+
+    def look_again(self) -> None:
+        """Wake the sweepers, as after a change of recipients."""
+        for sweeper in self.sweepers:
+            sweeper.wanted.set()
+
+    def resume(self, history: History, *, after_restart: bool) -> None:
+        """Carry on with an earthquake from its record."""
+        latest = history.bulletins[-1]
+        if latest.solution.event_id in self.events:
+            return
+        event = self.events[latest.solution.event_id] = Event(latest, AlertLedger(status=latest.status))
+        for bulletin in history.bulletins:
+            event.ledger.alerts(bulletin.update)
+            event.earlier |= bulletin.forecasts
+        if after_restart:
+            event.before_restart = history.bulletins
+        for (name, target), told in history.record.items():
+            event.threads.setdefault(name, {})[target] = Thread(self, event, name, target, told)
+
+    def visit(self, event: Event, member: Member, now: float) -> bool:
+        """Queue whatever a recipient is owed. True if that includes a first warning or a cancellation."""
+        if member.lane not in self.lanes or self.roster.reachable(member.recipient.name) is not member:
+            return False
+        try:
+            return sum(self._visit_thread(event, member, target, now) for target in self._targets(event, member)) > 0
+        except Exception:
+            log.exception("nothing could be planned for %s", member.recipient.name)
+            return False
+
+    def _targets(self, event: Event, member: Member) -> set[str]:
+        targets = set(plan.threads(member, event.bulletin, event.threads.get(member.recipient.name, ())))
+        if event.bulletin.update.state == "cancelled":
+            targets.update(*(plan.threads(member, bulletin) for bulletin in event.before_restart))
+        return targets
+
+    def _visit_thread(self, event: Event, member: Member, target: str, now: float) -> bool:
+        name, cancelled = member.recipient.name, event.bulletin.update.state == "cancelled"
+        thread = event.threads.get(name, {}).get(target)
+        told = thread.told if thread else NOTHING
+        if cancelled:
+            told = plan.presumed(member, target, event.before_restart, told)
+        if thread and thread.queued:
+            thread.told = told
+            if cancelled and thread.queued.kind != "cancel":
+                self.lanes[member.lane].wake(thread)
+            return False
+        message = plan.due(member, target, event.bulletin, told, now)
+        if message is None:
+            return False
+        if thread is None:
+            thread = event.threads.setdefault(name, {})[target] = Thread(self, event, name, target)
+        thread.told = told
+        thread.queue(member, message)
+        return _RANKS[message.kind] == 0
+
+    def forget_closed(self) -> None:
+        """Drop earthquakes about which nothing more can be owed and, past the limit, those that settled first."""
+        now = time.time()
+        by_age = sorted(self.events.items(), key=lambda item: item[1].bulletin.settled_at, reverse=True)
+        for rank, (event_id, event) in enumerate(by_age):
+            if now > event.bulletin.open_until or (rank >= MAX_OPEN_EVENTS and now > event.bulletin.settled_at):
+                del self.events[event_id]
+
+
+def _supersedes(bulletin: Bulletin, latest: Bulletin) -> bool:
+    return latest.update.state != "cancelled" and bulletin.solution.revision > latest.solution.revision
+
+
+def _with_every_target(cancellation: Bulletin, known: Mapping[str, Forecast]) -> Bulletin:
+    """A cancellation must also reach those warned about a target that a reload has since removed."""
+    forecasts = tuple({**known, **cancellation.forecasts}.values())
+    return Bulletin(replace(cancellation.update, forecasts=forecasts), cancellation.status)

@@ -1,0 +1,161 @@
+"""Everyone who can be told, from whichever source, and the addresses that asked not to be."""
+
+import asyncio
+import base64
+import logging
+import secrets
+import time
+from collections.abc import Collection, Mapping
+from typing import Any
+from urllib.parse import urlsplit
+
+from eew.errors import UserError
+from eew.notify import guard
+from eew.notify.plan import Member, member_of, public_members
+from eew.notify.recipients import check_recipient, listed_members, parse_recipient
+from eew.notify.settings import NotifySettings, Recipient
+from eew.store import recipients as stored
+from eew.store.database import Store
+
+log = logging.getLogger(__name__)
+
+MAX_ADDED = 100_000
+OPTED_OUT = "opted out"
+
+
+class Conflict(UserError):
+    """The name is taken, or the recipient is not the API's to remove."""
+
+
+class Roster:
+    """Changes replace the lists rather than edit them, so a sweep that is under way is never disturbed."""
+
+    def __init__(self, settings: NotifySettings, targets: Collection[str], store: Store) -> None:
+        self._store = store
+        self._added: dict[str, Member] = {}
+        self._blocks: dict[tuple[str, str], str] = {}
+        self._changing = asyncio.Lock()
+        self.version = 0
+        """Rises at every change."""
+        self.replace(settings, targets, listed_members(settings, targets))
+
+    def replace(self, settings: NotifySettings, targets: Collection[str], listed: dict[str, Member]) -> None:
+        """Take new settings. Those added through the API stay."""
+        self._settings, self._targets, self._listed = settings, targets, listed
+        self._public = public_members(settings.alerts)
+        self._index()
+
+    def _index(self) -> None:
+        self.members = self._listed | {name: m for name, m in self._added.items() if name not in self._listed}
+        everyone = self.members.values()
+        self.triggers = [m for m in everyone if m.role == "trigger"]
+        self.others = [m for m in everyone if m.role != "trigger"]
+        self.operators = [m for m in everyone if m.recipient.operator]
+        self.urgent = [*self.triggers, *self._public]
+        self._by_name = self.members | {m.recipient.name: m for m in self._public}
+        self.version += 1
+
+    async def load(self) -> None:
+        """Read what the store holds. Raises ``StoreError``."""
+        async with self._changing:
+            self._blocks = await self._store.read(stored.blocks) | self._blocks
+            self._added = await asyncio.to_thread(_members, await self._store.read(stored.added))
+            self._index()
+
+    def reachable(self, name: str) -> Member | None:
+        """A recipient, unless removed or blocked."""
+        member = self._by_name.get(name)
+        return None if member is None or (self._blocks and self.blocked(member.recipient)) else member
+
+    def blocked(self, recipient: Recipient) -> str | None:
+        """Why nothing is sent to a recipient, if nothing is."""
+        return self._blocks.get((recipient.channel, recipient.address))
+
+    def block(self, channel: str, address: str, reason: str) -> None:
+        """Stop sending to an address, from now and across restarts."""
+        self._blocks[channel, address] = reason
+        self._store.submit(stored.block, channel, address, reason, time.time())
+
+    def unblock(self, channel: str, address: str) -> None:
+        """Undo :meth:`block`."""
+        if self._blocks.pop((channel, address), None) is not None:
+            self._store.submit(stored.unblock, channel, address)
+            self.version += 1
+
+    async def add(self, fields: Mapping[str, object]) -> dict[str, Any]:
+        """See ``Notifier.add_recipient``."""
+        made = {}
+        if fields.get("channel") == "webhook" and not fields.get("secret"):
+            made = {"secret": "whsec_" + base64.b64encode(secrets.token_bytes(32)).decode()}
+        recipient = parse_recipient({**fields, **made})
+        self._check_new(recipient)
+        kept = recipient.model_dump(mode="json", exclude_defaults=True)
+        kept["secret"] = [secret.get_secret_value() for secret in recipient.secret]
+        async with self._changing:
+            if recipient.name in self.members:
+                raise Conflict(f"there is already a recipient named {recipient.name!r}")
+            await self._store.write(stored.add, recipient.name, kept, time.time())
+            member = self._added[recipient.name] = member_of(recipient, "api")
+            self._index()
+        return self.describe(member) | made
+
+    def _check_new(self, recipient: Recipient) -> None:
+        check_recipient(recipient, self._settings, self._targets)
+        if len(self._added) >= MAX_ADDED:
+            raise UserError(f"the API takes {MAX_ADDED:,} recipients at most; list more in the recipients file")
+        guarded = recipient.channel in ("webhook", "ntfy") and not self._settings.webhook.allow_private_hosts
+        if guarded and guard.is_plainly_private(recipient.address):
+            raise UserError(f"address: this is {guard.REFUSAL}")
+        if recipient.channel == "mqtt" and recipient.address:
+            raise UserError("address: a second topic for a trigger can only be given in the configuration")
+
+    async def remove(self, name: str) -> bool:
+        """See ``Notifier.remove_recipient``."""
+        async with self._changing:
+            if name not in self._added:
+                if name in self._listed:
+                    raise Conflict(f"{name} is in the configuration or the recipients file; remove it there and reload")
+                return False
+            await self._store.write(stored.remove, name)
+            del self._added[name]
+            self._index()
+        return True
+
+    def describe(self, member: Member) -> dict[str, Any]:
+        """A recipient's settings in force, without secrets."""
+        recipient = member.recipient
+        return recipient.model_dump(mode="json", exclude={"secret", "unsubscribe_url"}) | {
+            "address": shown_address(recipient),
+            "min_mmi": member.interest.min_mmi,
+            "summary": member.summary,
+            "source": member.source,
+            "blocked": self.blocked(recipient),
+        }
+
+    def faults(self) -> list[str]:
+        """Those added through the API whom later settings have left out in the cold."""
+        found = [f"{name} is also in the configuration, which wins" for name in self._added if name in self._listed]
+        for member in self._added.values():
+            try:
+                check_recipient(member.recipient, self._settings, self._targets)
+            except UserError as error:
+                found.append(str(error))
+        return found
+
+
+def shown_address(recipient: Recipient) -> str:
+    """An address without the password or query that a URL may hold."""
+    if recipient.channel not in ("webhook", "ntfy"):
+        return recipient.address
+    parts = urlsplit(recipient.address)
+    return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}{'?…' * bool(parts.query)}"
+
+
+def _members(rows: list[dict[str, Any]]) -> dict[str, Member]:
+    members = {}
+    for fields in rows:
+        try:
+            members[fields["name"]] = member_of(parse_recipient(fields), "api")
+        except UserError as error:
+            log.error("the stored recipient %s is left out: %s", fields["name"], error)
+    return members

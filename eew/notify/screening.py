@@ -1,0 +1,113 @@
+"""What a subscriber must check before it acts on a message. No sockets and no clock: the rules alone."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
+
+from eew.notify import topics
+from eew.notify.signing import verify
+from eew.times import parse_time
+
+MAX_PAYLOAD_BYTES = 65_536
+CLOCK_SLACK_S = 60.0
+REMEMBER_S = 86_400.0
+
+
+class Verdict(NamedTuple):
+    """What to do with a message, and why."""
+
+    action: Literal["trigger", "cancel", "alive", "offline", "drop"]
+    reason: str = ""
+    fields: dict[str, Any] = {}  # noqa: RUF012
+
+
+@dataclass
+class Screen:
+    """For a facility's trigger (``recipient``) or for the public alerts of a ``target``."""
+
+    keys: list[Ed25519PublicKey]
+    recipient: str | None = None
+    target: str | None = None
+    min_mmi: float = 0.0
+    exercises: bool = False
+    acted: dict[str, float] = field(default_factory=dict)
+    """When each earthquake was acted on or cancelled. Kept across restarts, it makes "once" hold across them too."""
+    _newest_beat: float = 0.0
+
+    def topics(self) -> dict[str, str]:
+        """The topics to subscribe to, each with the status that its messages must have."""
+        chosen = {topics.HEARTBEAT: "actual"}
+        for status in ("actual", "exercise") if self.exercises else ("actual",):
+            if self.recipient:
+                chosen[topics.shutdown_topic(self.recipient, status)] = status
+                chosen[topics.cancel_topic(self.recipient, status)] = status
+            elif self.target:
+                chosen[topics.alert_topic(self.target, status)] = status
+        return chosen
+
+    def judge(self, topic: str, payload: bytes, retained: bool, now: float) -> Verdict:
+        """Only what the signature covers is trusted: a topic is the broker's word."""
+        status = self.topics().get(topic)
+        if status is None:
+            return Verdict("drop", "on a topic that was not asked for")
+        if retained:
+            return Verdict("drop", "retained, and so from the past")
+        fields = verify(self.keys, payload) if len(payload) <= MAX_PAYLOAD_BYTES else None
+        if fields is None:
+            return Verdict("drop", "not signed with the service's key")
+        try:
+            if topic == topics.HEARTBEAT:
+                return self._heartbeat(fields, now)
+            reason = self._objection(fields, status, now)
+            return Verdict("drop", reason) if reason else self._once(fields, now)
+        except (KeyError, TypeError, ValueError, AttributeError):
+            return Verdict("drop", "not the kind of message that belongs on this topic")
+
+    def _heartbeat(self, fields: dict[str, Any], now: float) -> Verdict:
+        if fields["state"] != "online":
+            return Verdict("offline", "the service has gone offline")
+        issued_at = parse_time(fields["issued_at"])
+        if issued_at <= self._newest_beat:
+            return Verdict("drop", "a repeat")
+        if now >= parse_time(fields["expires_at"]) or issued_at > now + CLOCK_SLACK_S:
+            return Verdict("drop", f"a heartbeat {now - issued_at:+.0f} s off this machine's time; check both clocks")
+        self._newest_beat = issued_at
+        if fields.get("detection") == "blind":
+            return Verdict("offline", "the service is running, but cannot detect earthquakes")
+        return Verdict("alive", "", fields)
+
+    def _objection(self, fields: dict[str, Any], status: str, now: float) -> str | None:
+        if fields["status"] != status:
+            return "an exercise" if fields["status"] == "exercise" else "an actual alert on an exercise topic"
+        if fields.get("recipient") != self.recipient or (self.target and fields["target"] != self.target):
+            return "meant for someone else"
+        if fields["kind"] not in ("warning", "update", "cancel"):
+            return "not a warning"
+        if now >= parse_time(fields["expires_at"]):
+            return "expired"
+        if parse_time(fields["issued_at"]) > now + CLOCK_SLACK_S:
+            return "issued in the future; check both clocks"
+        weak = fields["kind"] != "cancel" and fields["mmi"] is not None and fields["mmi"] < self.min_mmi
+        return "below the threshold" if weak else None
+
+    def _once(self, fields: dict[str, Any], now: float) -> Verdict:
+        self.acted = {key: at for key, at in self.acted.items() if now - at < REMEMBER_S}
+        fired, cancelled = f"trigger {fields['event_id']}", f"cancel {fields['event_id']}"
+        if cancelled in self.acted or (fields["kind"] != "cancel" and fired in self.acted):
+            return Verdict("drop", "a repeat")
+        if fields["kind"] != "cancel":
+            self.acted[fired] = now
+            return Verdict("trigger", "", fields)
+        self.acted[cancelled] = now
+        return Verdict("cancel", "", fields) if fired in self.acted else Verdict("drop", "cancels nothing acted on")
+
+
+def environment(fields: dict[str, Any]) -> dict[str, str]:
+    """A message as ``EEW_*`` variables. Its text reaches a command as data, never as part of the command line."""
+    return {
+        f"EEW_{name.upper()}": "" if value is None else re.sub(r"[\x00\ud800-\udfff]", "", str(value))
+        for name, value in fields.items()
+        if name.isidentifier()
+    }

@@ -1,0 +1,68 @@
+"""What a recipient has been told of one earthquake: a fold over the recorded attempts, so a restart can rebuild it."""
+
+import json
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from eew.notify.messages import Place, Reference
+from eew.store.deliveries import Attempt
+
+MAX_REFERENCES = 20
+
+
+class Told(NamedTuple):
+    """For one recipient and, where it gets a message per target, one target."""
+
+    kind: str | None = None
+    """Of the last message that got through; so are ``revision`` and ``at``."""
+    revision: int = 0
+    at: float = 0.0
+    places: tuple[Place, ...] = ()
+    """The last that was said of each target."""
+    count: int = 0
+    chain: tuple[Reference, ...] = ()
+    """The first message and the latest ones."""
+    maybe_targets: frozenset[str] = frozenset()
+    maybe_chain: tuple[Reference, ...] = ()
+    """Messages that went unanswered. They may have arrived, and so must be cancelled too."""
+    refused: int = 0
+    """The newest revision that was refused for good."""
+    withdrawn: bool = False
+
+    def after(self, attempt: Attempt, places: tuple[Place, ...]) -> "Told":
+        """The record once an attempt is added."""
+        reference = Reference(attempt.message_id, attempt.issued_at)
+        if attempt.outcome == "sent":
+            if self.places:
+                places = tuple({place.name: place for place in (*self.places, *places)}.values())
+            chain = _extended(self.chain, reference)
+            said = attempt.kind, attempt.revision, attempt.at, places, self.count + 1, chain
+            return Told(*said, self.maybe_targets, self.maybe_chain)
+        if attempt.outcome == "unanswered" and attempt.kind != "cancel":
+            return self.perhaps(reference, places)
+        if attempt.outcome == "failed":
+            return self._replace(refused=attempt.revision)
+        return self._replace(withdrawn=True) if attempt.outcome == "withdrawn" else self
+
+    def perhaps(self, reference: Reference, places: Iterable[Place]) -> "Told":
+        """The record once a message may or may not have arrived."""
+        names = self.maybe_targets.union(place.name for place in places)
+        return self._replace(maybe_targets=names, maybe_chain=_extended(self.maybe_chain, reference))
+
+
+NOTHING = Told()
+
+
+def _extended(chain: tuple[Reference, ...], reference: Reference) -> tuple[Reference, ...]:
+    if reference in chain:
+        return chain
+    return (*chain, reference) if len(chain) < MAX_REFERENCES else (chain[0], *chain[2:], reference)
+
+
+def rebuild(attempts: Iterable[Attempt]) -> dict[tuple[str, str], Told]:
+    """The record for each recipient and target."""
+    record: dict[tuple[str, str], Told] = {}
+    for attempt in attempts:
+        key, places = (attempt.recipient, attempt.target), tuple(Place(*p) for p in json.loads(attempt.places))
+        record[key] = record.get(key, NOTHING).after(attempt, places)
+    return record
