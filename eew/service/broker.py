@@ -1,4 +1,4 @@
-"""The embedded MQTT broker: nats-server's MQTT listener, where anyone may subscribe and only the service may publish."""
+"""The embedded MQTT broker: nats-server, where anyone may subscribe and only the service may publish."""
 
 import asyncio
 import contextlib
@@ -40,9 +40,9 @@ class Broker:
         """Whether the server is up."""
         return self._process is not None and self._process.returncode is None
 
-    async def start(self) -> None:
+    async def start(self, *, or_any_port: bool = False) -> None:
         """Return once it takes connections. Raises ``UserError`` if it cannot."""
-        with ports.listen(self.host, self.port, "the embedded MQTT broker", "broker") as probe:
+        with ports.listen(self.host, self.port, "the embedded MQTT broker", "broker", or_any=or_any_port) as probe:
             self.port = probe.getsockname()[1]
         program = _program()
         self._folder, settings = await asyncio.to_thread(self._prepare)

@@ -1,1 +1,1 @@
-"""The HTTP API and the console."""
+"""The HTTP front of the service."""

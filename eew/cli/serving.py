@@ -1,0 +1,71 @@
+"""Runs the service and its API as a process, and says where to find them."""
+
+import asyncio
+import contextlib
+import shlex
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+from eew.config import Config, load_config
+from eew.service import ports, process
+from eew.service.core import Service
+from eew.web.server import serving
+
+
+def run(path: Path | None, host: str | None, port: int | None) -> None:
+    """Serve a configuration file, or the demonstration, until a signal says to stop."""
+    process.allow_many_sockets()
+    with contextlib.ExitStack() as stack:
+        scratch = None if path else stack.enter_context(tempfile.TemporaryDirectory(prefix="eew-demo-"))
+
+        def read() -> Config:
+            demonstration = {"source": [{"kind": "replay"}], "data_dir": scratch}
+            return _listening_at(load_config(path) if path else Config.model_validate(demonstration), host, port)
+
+        asyncio.run(_serve(read, path, any_port=path is None and port is None))
+
+
+def _listening_at(config: Config, host: str | None, port: int | None) -> Config:
+    where = {} if host is None else {"host": host}
+    http = config.http.model_copy(update=where if port is None else {**where, "port": port})
+    return config.model_copy(update={"http": http, "broker": config.broker.model_copy(update=where)})
+
+
+async def _serve(read: Callable[[], Config], path: Path | None, *, any_port: bool) -> None:
+    signals, config = process.Signals(), read()
+    service = Service(config, read)
+    # The data folder comes first, so that a service started twice says that, and not that its ports are busy.
+    with (
+        service.claim(),
+        ports.listen(config.http.host, config.http.port, "the API", "http", or_any=any_port) as listener,
+    ):
+        async with service, serving(service, listener):
+            process.favour_latency()
+            print(_greeting(service, path, listener.getsockname()[1]), file=sys.stderr, flush=True)
+            await signals.obey(service)
+
+
+def _greeting(service: Service, path: Path | None, port: int) -> str:
+    setup, config = service.setup, service.config
+    if path is None:
+        head = "EXERCISE: with no configuration, eew plays a real earthquake again and again, moved to the present."
+    else:
+        head = f"{'EXERCISE: rehearsing with' if service.exercise else 'Watching with'} {path}."
+    url = f"http://{ports.address(ports.reachable(config.http.host), port)}"
+    broker = config.mqtt or service.broker
+    assert broker is not None
+    host = ports.reachable(broker.host)
+    topics = "eew/exercise/#" if service.exercise else "eew/#"
+    listen = f"eew listen --host {host} --port {broker.port} --key {service.notifier.public_key}"
+    rows = {
+        "Network": f"stations: {len(setup.inventory.stations)}, targets: {len(setup.targets)}, "
+        f"recipients: {len(service.notifier.recipients())}",
+        "Status": f"{url}/status",
+        "Events": f"{url}/api/events",
+        "Subscribe": f"mosquitto_sub -h {host} -p {broker.port} -t '{topics}' -v",
+        "or": f"{listen} --target {shlex.quote(setup.targets[0].name)}" + " --exercises" * service.exercise,
+    }
+    tail = "Ctrl-C stops it." + " To watch your own stations, run eew init." * (path is None)
+    return "\n".join(["", head, *(f"  {name:>9}  {text}" for name, text in rows.items()), tail, ""])

@@ -1,0 +1,111 @@
+"""The configuration file: every package's settings, joined with the few that are the service's own."""
+
+from pathlib import Path
+from typing import Self
+
+from pydantic import Field, SecretStr, field_validator, model_validator
+
+from eew.engine.settings import EngineSettings
+from eew.notify.settings import Line, NotifySettings
+from eew.settings import ConfigPath, Secret, Settings
+from eew.stations.settings import HealthSettings, Host, ShareSettings, Sources
+from eew.tomlfile import read_toml
+
+STRONG_TOKEN_LENGTH = 16
+
+
+class HttpSettings(Settings):
+    """Where the API listens."""
+
+    host: Host = "127.0.0.1"
+    """The address to listen on; `"0.0.0.0"` for all. Put a proxy with TLS in front before others use tokens."""
+    port: int = Field(8000, ge=0, le=65535)
+    """The TCP port; 0 takes any free one."""
+    public_url: str | None = Field(None, pattern=r"^https?://[^\s?#]+$")
+    """The address at which others reach the service, for the links in its feeds. By default, the one they asked for."""
+
+
+class BrokerSettings(Settings):
+    """The embedded MQTT broker, which runs unless `[mqtt]` names another."""
+
+    host: Host = "127.0.0.1"
+    """The address to listen on. Whoever reaches it may subscribe; only the service may publish."""
+    port: int = Field(1883, ge=0, le=65535)
+    """The TCP port; 0 takes any free one. If this is left out, 1883 is busy and no recipient uses MQTT, so does it."""
+
+
+class ArchiveSettings(Settings):
+    """The waveforms that are saved of each earthquake."""
+
+    enabled: bool = True
+    """Whether to save them."""
+    before_s: float = Field(60.0, ge=10, le=3600)
+    """How long before the origin time a record begins."""
+    after_s: float = Field(120.0, ge=10, le=3600)
+    """How long after the origin time it ends, or later if the earthquake is still being revised."""
+    max_mb: float = Field(2000.0, gt=0)
+    """Size above which the oldest records are removed, exercises first."""
+    min_free_mb: float = Field(200.0, ge=0)
+    """No record is saved while the disk has less than this free, which leaves room for the database."""
+    memory_mb: float = Field(256.0, ge=1)
+    """Memory for recent waveforms. A record that does not fit is cut short."""
+
+
+class Operator(Settings):
+    """Someone who may broadcast, cancel and manage recipients."""
+
+    name: Line
+    """What the audit log calls them."""
+    token: Secret
+    """Their bearer token, of at least 16 characters."""
+
+    @field_validator("token")
+    @classmethod
+    def _strong(cls, token: SecretStr) -> SecretStr:
+        text = token.get_secret_value()
+        if len(text) < STRONG_TOKEN_LENGTH or not all("!" <= character <= "~" for character in text):
+            raise ValueError(f"must be at least {STRONG_TOKEN_LENGTH} ASCII characters with no spaces")
+        return token
+
+
+class Config(NotifySettings, EngineSettings):
+    """A whole configuration file. Every key is optional, so one with only the engine's settings is valid."""
+
+    inventory: ConfigPath | None = None
+    """The stations: `stations.csv`, StationXML or another station file. A replay brings its own."""
+    targets: ConfigPath | None = None
+    """The places to warn, as `targets.csv`. A replay brings its own."""
+    data_dir: ConfigPath = Field(Path("data"), validate_default=True)
+    """The folder for the database, the signing key and the archive. One service at a time can use it."""
+    source: Sources = ()
+    """Where data comes from, a `[[source]]` table each."""
+    operator: tuple[Operator, ...] = ()
+    """Named operators, an `[[operator]]` table each, besides whoever holds `EEW_OPERATOR_TOKEN`."""
+    http: HttpSettings = HttpSettings()
+    """Where the API listens."""
+    broker: BrokerSettings = BrokerSettings()
+    """The embedded MQTT broker."""
+    archive: ArchiveSettings = ArchiveSettings()
+    """The waveforms that are saved of each earthquake."""
+    health: HealthSettings = HealthSettings()
+    """When the network counts as degraded or blind."""
+    share: ShareSettings | None = None
+    """A SeedLink server that passes streams on to other institutes."""
+
+    @field_validator("operator")
+    @classmethod
+    def _distinct(cls, operators: tuple[Operator, ...]) -> tuple[Operator, ...]:
+        if min(len({one.name for one in operators}), len({one.token for one in operators})) < len(operators):
+            raise ValueError("each operator needs a name and a token of their own")
+        return operators
+
+    @model_validator(mode="after")
+    def _one_broker(self) -> Self:
+        if self.mqtt is not None and "broker" in self.model_fields_set:
+            raise ValueError("[mqtt] names a broker of your own and [broker] sets up the embedded one: keep only one")
+        return self
+
+
+def load_config(path: Path | str | None) -> Config:
+    """Read a configuration file; with none, the defaults. Raises ``InputError``."""
+    return Config() if path is None else read_toml(Path(path), Config)

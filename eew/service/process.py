@@ -1,0 +1,89 @@
+"""What the service needs of its process: signals, systemd's notices, and an interpreter tuned for short delays."""
+
+import asyncio
+import contextlib
+import gc
+import logging
+import os
+import resource
+import signal
+import socket
+import sys
+
+from eew.errors import UserError
+from eew.service.core import Service
+
+log = logging.getLogger(__name__)
+
+_SWITCH_INTERVAL_S = 0.001
+_OPEN_FILES = 65_536
+_WATCHDOG_S = 5.0
+
+
+class Signals:
+    """SIGTERM and SIGINT ask for a stop, and SIGHUP for a reload. Make it on the running loop, before starting up."""
+
+    def __init__(self) -> None:
+        self.stop = asyncio.Event()
+        self._reload = asyncio.Event()
+        loop = asyncio.get_running_loop()
+        loop.add_signal_handler(signal.SIGHUP, self._reload.set)
+        for number in (signal.SIGTERM, signal.SIGINT):
+            loop.add_signal_handler(number, self._asked_to_stop, number)
+
+    async def obey(self, service: Service) -> None:
+        """Reload whenever asked to, and return when asked to stop."""
+        service.supervisor.start("reloader", lambda: self._keep_reloading(service))
+        service.supervisor.start("watchdog", lambda: _keep_reassuring(service))
+        tell_systemd("READY=1")
+        await self.stop.wait()
+        tell_systemd("STOPPING=1")
+        log.info("stopping, once what is queued has been sent")
+        await service.supervisor.stop("reloader", "watchdog")
+
+    def _asked_to_stop(self, number: signal.Signals) -> None:
+        if self.stop.is_set() and number == signal.SIGINT:
+            os._exit(128 + number)  # a second Ctrl-C means now; the outbox survives it as it does a crash
+        self.stop.set()
+
+    async def _keep_reloading(self, service: Service) -> None:
+        while True:
+            await self._reload.wait()
+            self._reload.clear()
+            with contextlib.suppress(UserError):  # the service has logged it
+                await service.reload("SIGHUP")
+
+
+async def _keep_reassuring(service: Service) -> None:
+    """systemd restarts a service that stops saying this: one whose engine or event loop is stuck."""
+    while True:
+        if not service.watch.stalled:
+            tell_systemd(f"WATCHDOG=1\nSTATUS={service.monitor.state}: {service.monitor.reason}")
+        await asyncio.sleep(_WATCHDOG_S)
+
+
+def tell_systemd(state: str) -> None:
+    """Send a notice if systemd started this process as ``Type=notify``."""
+    if path := os.environ.get("NOTIFY_SOCKET"):
+        with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as link:
+            link.setblocking(False)
+            link.sendto(state.encode(errors="replace"), "\0" + path[1:] if path.startswith("@") else path)
+
+
+def allow_many_sockets() -> None:
+    """The usual limit of 1,024 open files is less than one fan-out needs."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with contextlib.suppress(ValueError, OSError):
+        wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _OPEN_FILES)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
+
+
+def favour_latency() -> None:
+    """Call once started up.
+
+    An alert crosses between the loop's thread and the engine's several times, each of which would wait up to 5 ms
+    for the interpreter's lock; and a full collection would walk all that the libraries made on import.
+    """
+    sys.setswitchinterval(_SWITCH_INTERVAL_S)
+    gc.collect()
+    gc.freeze()

@@ -1,0 +1,46 @@
+"""A configuration together with the files that it names, read whole before any of it is used."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from eew.config import Config
+from eew.errors import UserError
+from eew.eta.targets import read_targets
+from eew.eta.types import Target
+from eew.replay.record import Record, check_targets, open_record
+from eew.stations.inventory import read_inventory
+from eew.stations.settings import ReplaySettings
+from eew.stations.types import Inventory
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What a service watches, and for whom."""
+
+    config: Config
+    inventory: Inventory
+    targets: tuple[Target, ...]
+    records: Mapping[str, Record]
+    """What each replay source plays, by the source's name."""
+
+
+def read_setup(config: Config, *, strict: bool = False) -> Setup:
+    """Read the stations, targets and records. A bad row is logged and left out or, if ``strict``, raises."""
+    replays = [source for source in config.source if isinstance(source, ReplaySettings)]
+    if config.inventory is None and len(config.source) > len(replays):
+        raise UserError('the sources need their stations: set inventory = "stations.csv" at the top of the file')
+    records = {replay.label: open_record(replay.record, with_targets=config.targets is None) for replay in replays}
+    channels = [channel for record in records.values() for channel in record.inventory]
+    if config.inventory is not None:
+        channels += read_inventory(config.inventory, strict=strict)
+    inventory = Inventory(channels)
+    if config.targets is None:
+        targets = tuple({target.name: target for record in records.values() for target in record.targets}.values())
+    else:
+        targets = read_targets(config.targets, strict=strict)
+        check_targets(targets, inventory, config.targets)
+    if not targets:
+        raise UserError(
+            'there is no place to warn: set targets = "targets.csv" at the top of the file, or run eew init'
+        )
+    return Setup(config, inventory, targets, records)
