@@ -56,6 +56,29 @@ def _largest(
     return np.sqrt(largest)
 
 
+@compiled
+def _unclipped_until(
+    ring: NDArray[np.float32], channels: Rows, groups: NDArray[np.intp], starts: Floats, ends: Floats
+) -> Floats:
+    for group in range(len(groups)):
+        for channel in groups[group]:
+            if channel >= 0 and channels[channel].clipped_at > starts[group]:
+                first = max(math.floor(starts[group] / FRAME_S), channels[channel].newest - FRAMES + 1)
+                for frame in range(first, channels[channel].newest + 1):
+                    if ring[channel, frame % FRAMES, _CLIP_COLUMN]:
+                        ends[group] = min(ends[group], frame * FRAME_S)
+                        break
+    return ends
+
+
+def _spread(channels: ArrayLike, start: ArrayLike, end: ArrayLike) -> tuple[NDArray[np.intp], Floats, Floats]:
+    groups = np.asarray(channels, dtype=np.intp)
+    groups = np.ascontiguousarray(groups if groups.ndim == 2 else groups.reshape(-1, 1))
+    starts, ends = np.empty(len(groups)), np.empty(len(groups))
+    starts[:], ends[:] = start, end
+    return groups, np.maximum(starts, -1e12), np.maximum(ends, -1e12)
+
+
 class PeakHistory:
     """Peaks by channel and frame, and how far each channel's data reaches. Channel -1 stands for none."""
 
@@ -69,6 +92,7 @@ class PeakHistory:
         self.clipped_at: Floats = self._channels["clipped_at"]
         self.absorb(np.zeros(0, FRAME))
         self.largest(np.zeros(0, np.intp), 0, 0.0, 0.0)
+        self.unclipped_until(np.zeros(0, np.intp), 0.0, 0.0)
 
     def carry_over(self, other: "PeakHistory", old_channels: NDArray[np.intp]) -> None:
         """Take over another's history. ``old_channels`` gives each channel's number there, or -1."""
@@ -82,11 +106,12 @@ class PeakHistory:
 
     def largest(self, channels: ArrayLike, peak: int, start: ArrayLike, end: ArrayLike) -> Floats:
         """Each channel's largest peak between two times; for rows of channels, the largest vector sum of each row."""
-        groups = np.asarray(channels, dtype=np.intp)
-        groups = np.ascontiguousarray(groups if groups.ndim == 2 else groups.reshape(-1, 1))
-        starts, ends = np.empty(len(groups)), np.empty(len(groups))
-        starts[:], ends[:] = start, end
-        return _largest(self._ring, self._channels, groups, peak, starts.clip(-1e12, 1e12), ends.clip(-1e12, 1e12))
+        groups, starts, ends = _spread(channels, start, end)
+        return _largest(self._ring, self._channels, groups, peak, starts, ends)
+
+    def unclipped_until(self, channels: ArrayLike, start: ArrayLike, end: ArrayLike) -> Floats:
+        """When each channel, or any of each row of channels, first clipped after ``start``; ``end`` at the latest."""
+        return _unclipped_until(self._ring, self._channels, *_spread(channels, start, end))
 
     def series(self, channel: int, start: float, end: float) -> Floats:
         """A row per frame from the one that holds ``start``, up to ``end`` or the newest: the peaks, then clipping."""

@@ -1,0 +1,162 @@
+"""Observations in, revisions of earthquakes out."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from eew.engine.forecast import Forecaster
+from eew.engine.settings import EngineSettings
+from eew.engine.types import Forecast, NetworkState, Step, Update
+from eew.eta.traveltimes import travel_times
+from eew.eta.types import Target
+from eew.geo import distance_km
+from eew.origin.event import Event, passage
+from eew.origin.locate import Location
+from eew.origin.network import Network
+from eew.origin.strong import pga_g
+from eew.origin.tracker import Tracker
+from eew.origin.types import Arrival, Solution
+from eew.shaking.intensity import pga_from_mmi
+from eew.shaking.predict import Predictor
+from eew.stations.types import Inventory
+from eew.trigger.types import Observations
+
+QUICK_S = 10.0
+"""For this long every material change is issued at once. Later, one a second is, unless a forecast jumps."""
+MAX_ARRIVALS = 100
+
+
+class Decider:
+    """The half of the engine that needs every station's observations in one place."""
+
+    def __init__(self, inventory: Inventory, targets: Sequence[Target], settings: EngineSettings) -> None:
+        self._settings = settings
+        self._times = travel_times(settings.eta)
+        self.predictor = Predictor(settings.shaking)
+        self._issued: dict[str, Update] = {}
+        self._inventory, self._tracker = inventory, self._new_tracker(inventory)
+        self._set_targets(targets)
+
+    def reconfigure(self, inventory: Inventory, targets: Sequence[Target]) -> None:
+        """Take new stations and targets without losing sight of an earthquake under way."""
+        if inventory.channels != self._inventory.channels:
+            tracker = self._new_tracker(inventory)
+            tracker.carry_over(self._tracker)
+            self._inventory, self._tracker = inventory, tracker
+        self._set_targets(targets)
+
+    def decide(self, seen: Observations, now: float) -> Step:
+        """Weigh what the pickers have seen."""
+        events, notes = self._tracker.observe(seen, now)
+        updates = (update for event in events if (update := self._revise(event, now)))
+        return Step(tuple(updates), seen.picks, (*seen.notes, *notes))
+
+    def finish(self, now: float) -> Step:
+        """End the earthquakes that are still being followed."""
+        events = [event for event in self._tracker.events if event.state == "active"]
+        for event in events:
+            event.state = "ended"
+        return Step(tuple(update for event in events if (update := self._revise(event, now))))
+
+    def forecast(self, solution: Solution) -> tuple[Forecast, ...]:
+        """The forecasts for a source that did not come from the stations."""
+        place = solution.latitude, solution.longitude, solution.depth_km
+        source = Location.around(*place, solution.origin_time, solution.uncertainty_km)
+        return self._forecaster.of_source(source, solution.magnitude)
+
+    def network(self) -> NetworkState:
+        """Every station as its newest data shows it."""
+        network = self._tracker.network
+        history, sensors = network.history, np.arange(len(network.components))
+        until = history.until[network.components].max(axis=1)
+        second = np.floor(np.maximum(until, 0))
+        peak_g = pga_g(network, sensors, second - 1, second)
+        quietest = np.min([network.band(network.components[:, 0], second - k - 2, second - k) for k in (0, 2, 4)], axis=0)
+        offsets_s = np.full(len(network.station_ids), np.nan)
+        offsets_s[list(self._tracker.clock_offsets_s)] = list(self._tracker.clock_offsets_s.values())
+        # A station whose sensors send only summaries never picks, but its shaking is watched.
+        watched = np.isfinite(history.listening_since[network.components]).any(axis=1) | (peak_g > 0) & (quietest == 0)
+        return NetworkState(
+            station_ids=network.station_ids,
+            data_until=network.by_station(np.where(np.isfinite(until), until, np.nan)),
+            ready=network.by_station(watched.astype(np.float64)) > 0,
+            noise=-network.by_station(np.where(quietest > 0, -quietest, np.nan)),
+            pga_g=network.by_station(np.where(peak_g > 0, peak_g, np.nan)),
+            clipped_at=network.by_station(np.fmax.reduce(history.clipped_at[network.components], axis=1)),
+            clock_offset_s=offsets_s,
+        )
+
+    def _new_tracker(self, inventory: Inventory) -> Tracker:
+        trigger, origin = self._settings.trigger, self._settings.origin
+        levels_g = pga_from_mmi([origin.neighbour_mmi, origin.shaking_mmi]).tolist()
+        return Tracker(Network(inventory, trigger.same_site_km), self._times, trigger, origin, levels_g)
+
+    def _set_targets(self, targets: Sequence[Target]) -> None:
+        network = self._tracker.network
+        self._forecaster = Forecaster(targets, network, self._times, self.predictor, self._settings.forecast)
+
+    def _revise(self, event: Event, now: float) -> Update | None:
+        last = self._issued.get(event.id)
+        if event.state != "active":
+            if self._issued.pop(event.id, None) is None or last is None:
+                return None
+            final = replace(last.solution, revision=last.solution.revision + 1, issued_at=now)
+            return Update(final, last.forecasts, event.state, event.reason)
+        update = Update(self._solution(event, last, now), self._forecaster.of_event(event))
+        if last is not None and not _worth_issuing(update, last, now - event.began):
+            return None
+        self._issued[event.id] = update = replace(update, solution=replace(update.solution, arrivals=self._arrivals(event)))
+        return update
+
+    @staticmethod
+    def _solution(event: Event, last: Update | None, now: float) -> Solution:
+        source = event.location
+        return Solution(
+            event_id=event.id,
+            revision=last.solution.revision + 1 if last else 1,
+            issued_at=now,
+            origin_time=source.origin_time,
+            latitude=source.latitude,
+            longitude=source.longitude,
+            depth_km=source.depth_km,
+            magnitude=event.magnitude,
+            stations=len(event.members) or len(event.shaken),
+            confidence=event.confidence,
+            uncertainty_km=source.uncertainty_km,
+            depth_uncertainty_km=source.depth_uncertainty_km,
+            magnitude_uncertainty=event.magnitude_uncertainty,
+            method="picks" if event.members else "shaking",
+        )
+
+    def _arrivals(self, event: Event) -> tuple[Arrival, ...]:
+        onsets = event.onsets[:MAX_ARRIVALS]
+        waves = passage(self._tracker.network, self._times, event, [onset.station for onset in onsets])
+        arrivals = []
+        for onset, distance, p, s in zip(onsets, *(a.tolist() for a in (waves.distance_km, waves.p, waves.s)), strict=True):
+            name, size = onset.pick.channel_id, event.site_magnitudes.get(onset.site)
+            arrivals.append(Arrival(name, "P", onset.time, onset.time - p, distance, size))
+            if np.isfinite(s_time := event.s_times.get(onset.site, np.nan)):
+                arrivals.append(Arrival(name, "S", s_time, s_time - s, distance))
+        return tuple(arrivals)
+
+
+def _worth_issuing(update: Update, last: Update, age_s: float) -> bool:
+    new, old = update.solution, last.solution
+    if len(update.forecasts) != len(last.forecasts):
+        return True
+    levels = np.array([[f.mmi or 0 for f in u.forecasts] for u in (update, last)])
+    felt = levels.max(axis=0, initial=0) >= 2
+    # A target that rises through a half step may have reached someone's threshold, and that never waits.
+    if (felt & (np.floor(2 * levels[0]) > np.floor(2 * levels[1])) & (levels[0] - levels[1] > 0.02)).any():
+        return True
+    if age_s > QUICK_S and new.issued_at - old.issued_at < 1:
+        return False
+    return bool(
+        new.stations != old.stations
+        or abs((new.magnitude or 0) - (old.magnitude or 0)) >= 0.05
+        or abs(new.origin_time - old.origin_time) >= 0.5
+        or abs(new.confidence - old.confidence) >= 0.1
+        or distance_km(new.latitude, new.longitude, old.latitude, old.longitude) >= 1 + 0.1 * new.uncertainty_km
+        or (felt & (np.abs(levels[0] - levels[1]) >= 0.2)).any()
+    )

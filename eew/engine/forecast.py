@@ -1,0 +1,131 @@
+"""How hard and how soon each target will shake: the stronger of what the source and the nearby stations say."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eew.engine.settings import ForecastSettings
+from eew.engine.types import Forecast
+from eew.eta.traveltimes import TravelTimes
+from eew.eta.types import Target
+from eew.geo import Floats, distance_km, to_space
+from eew.origin.event import Event, passage, rupture_s
+from eew.origin.locate import Location
+from eew.origin.network import Network
+from eew.origin.strong import G, pga_g
+from eew.shaking.models.base import Estimate
+from eew.shaking.predict import Predictor
+from eew.shaking.rupture import rupture_length_km
+from eew.trigger.types import ACCELERATION
+
+MAX_SITES = 30
+MODEL_WEIGHT = 3.0
+"""The model counts as this many stations: its scatter within an earthquake over that between them, squared."""
+S_OVER_P = 15.0
+"""The most by which PGA exceeds the vertical peak of the first seconds of P."""
+VECTOR_OVER_MEAN = 1.4
+"""The vector sum of two horizontal peaks over their geometric mean, which the models predict."""
+LINGER_S = 15.0
+
+
+class Forecaster:
+    """Forecasts for one list of targets."""
+
+    def __init__(
+        self,
+        targets: Sequence[Target],
+        network: Network,
+        times: TravelTimes,
+        predictor: Predictor,
+        settings: ForecastSettings,
+    ) -> None:
+        self._targets = tuple(targets)
+        self._network = network
+        self._times = times
+        self._predictor = predictor
+        self._settings = settings
+        self._latitude = np.array([target.latitude for target in targets], dtype=np.float64)
+        self._longitude = np.array([target.longitude for target in targets], dtype=np.float64)
+        self._points = to_space(self._latitude, self._longitude)
+        stated = np.array([target.vs30 or np.nan for target in targets], dtype=np.float64)
+        self._vs30 = np.where(np.isnan(stated), predictor.vs30_at(self._latitude, self._longitude), stated)
+        self._station_vs30 = predictor.vs30_at(network.latitude, network.longitude)
+        self._near: dict[int, Floats] = {}
+
+    def of_event(self, event: Event) -> tuple[Forecast, ...]:
+        """From the source as the stations bear it out, and from the shaking near each target."""
+        bias = self._bias(event) if self._settings.follow_stations else 0.0
+        return self.of_source(event.location, event.magnitude, bias, event.shaken)
+
+    def of_source(
+        self, source: Location, magnitude: float | None, bias: float = 0.0, shaken: Mapping[int, float] | None = None
+    ) -> tuple[Forecast, ...]:
+        """``bias`` is added to ln PGA and ln PGV. ``shaken`` is PGA in g by station."""
+        distance = distance_km(source.latitude, source.longitude, self._latitude, self._longitude)
+        pga, pgv = self._from_source(magnitude or 0.0, distance, source.depth_km, self._vs30)
+        ln_source = pga.ln_median + bias if magnitude is not None else np.full(len(distance), -np.inf)
+        ln_nearby = self._from_neighbours(shaken or {})
+        ln_pga = np.maximum(ln_source, ln_nearby)
+        known = np.isfinite(ln_pga)
+        if magnitude is None:
+            pga, pgv = self._from_source(6.0, distance, source.depth_km, self._vs30)
+        shift = np.where(known, ln_pga - pga.ln_median, 0)
+        shaking = self._predictor.shaking(*(Estimate(e.ln_median + shift, e.sigma) for e in (pga, pgv)))
+
+        p, s = (source.origin_time + wave(distance, source.depth_km) for wave in (self._times.p, self._times.s))
+        arcs = source.sample_distances_km(self._points, every=3)
+        spread = np.sort(source.sample_times[::3] + self._times.s(arcs, source.sample_depths_km[::3]), axis=1)
+        model_s = 0.2 + 0.04 * (s - source.origin_time)
+        earliest, latest = np.minimum(spread[:, 1], s) - model_s, np.maximum(spread[:, -2], s) + model_s
+        ends = latest + LINGER_S + 2 * rupture_s(magnitude) + 0.1 * distance
+
+        sizes = (np.where(known, values, None).tolist() for values in (shaking.mmi, shaking.pga_g, shaking.pgv_cms))
+        timing = (values.tolist() for values in (p, s, earliest, latest, ends))
+        basis = np.where(ln_nearby > ln_source, "neighbours", "source").tolist()
+        return tuple(map(Forecast, self._targets, distance.tolist(), *sizes, *timing, basis))
+
+    def _from_source(self, size: float, distance: Floats, depth_km: float, vs30: ArrayLike) -> tuple[Estimate, Estimate]:
+        # Which way a rupture runs is not known in time, so every place is taken to lie off its end.
+        to_rupture = np.maximum(distance - rupture_length_km(size) / 2, np.minimum(distance, 3))
+        return self._predictor.estimates(size, to_rupture, depth_km, vs30)
+
+    def _from_neighbours(self, shaken: Mapping[int, float]) -> Floats:
+        """PLUM: ln of the strongest PGA within reach of each target."""
+        strongest = np.full(len(self._targets), -np.inf)
+        for station, peak_g in shaken.items() if self._settings.plum_km else ():
+            if station not in self._near:
+                apart = np.linalg.norm(self._points - self._network.points[station], axis=1)
+                self._near[station] = np.flatnonzero(apart <= self._settings.plum_km)
+            near = self._near[station]
+            strongest[near] = np.maximum(strongest[near], np.log(peak_g))
+        return strongest
+
+    def _bias(self, event: Event) -> float:
+        """ln of how much harder the stations shake than the model says, as far as they can yet tell."""
+        network, history = self._network, self._network.history
+        onsets = event.onsets[:MAX_SITES]
+        rows = [(s, o) for o in onsets for s in network.sensors_at[o.site] if network.calibrated[s]]
+        if event.magnitude is None or not rows:
+            return 0.0
+        sensors, picked = np.array([sensor for sensor, _ in rows]), np.array([onset.time for _, onset in rows])
+        stations, components = network.station_of_sensor[sensors], network.components[sensors]
+        waves = passage(network, self._times, event, stations)
+        until = history.until[components].max(axis=1)
+        end = np.minimum(waves.over, until)
+        if event.overtaken_by is not None:
+            end = np.minimum(end, passage(network, self._times, event.overtaken_by, stations).p - 1)
+        model = self._from_source(event.magnitude, waves.distance_km, event.location.depth_km, self._station_vs30[stations])
+
+        # Until the waves have passed, a station only bounds its PGA: below by its peak so far, above by its P.
+        horizontal = components[:, 1] >= 0
+        least = pga_g(network, sensors, picked, end) * np.where(horizontal, 1 / VECTOR_OVER_MEAN, 1.5)
+        most = np.maximum(S_OVER_P * history.largest(components[:, 0], ACCELERATION, picked, end) / G, least)
+        most = np.where(end - picked > 1 + rupture_s(event.magnitude) / 2, most, np.inf)
+        most = np.where(end > (waves.s + waves.over) / 2, least, most)
+        most = np.where(history.unclipped_until(components, picked, end) < end, np.inf, most)
+        predicted = np.exp(model[0].ln_median)
+        residuals = np.log(np.clip(predicted, least, np.maximum(most, 1e-12)) / predicted)
+        telling = (least > pga_g(network, sensors, picked - 5, picked - 0.5)) & (residuals != 0) | (most < predicted)
+        sites = len(set(network.site[stations[telling]].tolist()))
+        return float(np.median(residuals[telling]) * sites / (sites + MODEL_WEIGHT)) if sites > 1 else 0.0

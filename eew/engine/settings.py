@@ -1,0 +1,33 @@
+"""The settings that decide what the engine finds."""
+
+from pydantic import Field
+
+from eew.eta.settings import EtaSettings
+from eew.origin.settings import OriginSettings
+from eew.settings import Settings
+from eew.shaking.settings import ShakingSettings
+from eew.trigger.settings import TriggerSettings
+
+
+class ForecastSettings(Settings):
+    """How recorded shaking enters the forecasts."""
+
+    plum_km: float = Field(30.0, ge=0, le=100)
+    """A target is forecast to shake as hard as the stations within this distance already have. 0 turns that off."""
+    follow_stations: bool = True
+    """Scale the forecast from the source by how much harder or softer the stations shake than the model says."""
+
+
+class EngineSettings(Settings):
+    """One table for each stage."""
+
+    trigger: TriggerSettings = TriggerSettings()
+    """Picking and coincidence."""
+    origin: OriginSettings = OriginSettings()
+    """Location, and detection from shaking alone."""
+    eta: EtaSettings = EtaSettings()
+    """Travel times."""
+    shaking: ShakingSettings = ShakingSettings()
+    """The ground-motion model, the ground and the intensity scale."""
+    forecast: ForecastSettings = ForecastSettings()
+    """How recorded shaking enters the forecasts."""

@@ -1,0 +1,121 @@
+"""Setting picks and silent stations before the locator, and judging which picks fit its answer."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from eew.eta.traveltimes import TravelTimes
+from eew.geo import Floats, to_plane
+from eew.origin import search
+from eew.origin.locate import Location, Locator
+from eew.origin.network import Indices, Network
+from eew.origin.onsets import NOMINAL_NOISE, Onset
+from eew.origin.settings import OriginSettings
+
+MAX_PICKS = 24
+MAX_S_PICKS = 10
+MAX_SILENT = 16
+MODEL_ERROR_S = 0.25
+MODEL_ERROR_SHARE = 0.04
+"""Of the time by which a pick follows the first: the part of its path that the two do not share."""
+S_ERROR_S = 0.5
+PICK_LAG_S = 0.4
+"""A station may take this long to pick a wave that has reached it."""
+UPPER_CRUST_KM_S = 5.5
+FIT_SIGMAS = 3.5
+
+
+@dataclass(frozen=True, slots=True)
+class Fit:
+    """A location, and the picks it keeps and drops."""
+
+    location: Location
+    kept: list[Onset]
+    dropped: list[tuple[Onset, float]]
+    """With their residuals."""
+
+
+def sigma_s(onsets: Sequence[Onset], first_time: float) -> Floats:
+    """The error of each pick, in timing and in the velocity model."""
+    later_s = np.array([onset.time - first_time for onset in onsets])
+    model = np.hypot(MODEL_ERROR_S, MODEL_ERROR_SHARE * later_s)
+    return np.asarray(np.hypot(model, [onset.pick.uncertainty_s for onset in onsets]))
+
+
+class Fitter:
+    """Locates sets of picks on one network."""
+
+    def __init__(self, network: Network, times: TravelTimes, settings: OriginSettings) -> None:
+        self.network = network
+        self.times = times
+        self._locator = Locator(times, settings)
+
+    def fit(self, onsets: Sequence[Onset], s_times: Mapping[int, float], guess: Location | None = None) -> Fit:
+        """Locate from P picks in order of time, one a site, and from S onsets by site."""
+        network, first, used = self.network, onsets[0], onsets[:MAX_PICKS]
+        with_s = [o for o in used if np.isfinite(s_times.get(o.site, np.nan))][:MAX_S_PICKS]
+        picks = self._table(first, [o.station for o in (*used, *with_s)])
+        picks[:, search.TIME] = np.array([o.time for o in used] + [s_times[o.site] for o in with_s]) - first.time
+        picks[: len(used), search.SIGMA] = sigma_s(used, first.time)
+        picks[: len(used), search.AMPLITUDE] = [o.amplitude for o in used]
+        s_rows = picks[len(used) :]
+        s_rows[:, search.PHASE] = search.S
+        s_rows[:, search.SIGMA] = np.hypot(S_ERROR_S, 1.5 * MODEL_ERROR_SHARE * s_rows[:, search.TIME])
+        climb_s = network.elevation_km[[o.station for o in (*used, *with_s)]] / UPPER_CRUST_KM_S
+        picks[:, search.TIME] -= climb_s * (1 + 0.7 * picks[:, search.PHASE])
+
+        place = network.latitude[first.station], network.longitude[first.station]
+        location = self._locator.locate(*place, first.time, picks, self._silent(onsets, guess))
+        residuals = self.residuals_s(location, onsets)
+        fits = np.abs(residuals) <= FIT_SIGMAS * sigma_s(onsets, first.time)
+        dropped = [(o, float(r)) for o, r, ok in zip(onsets, residuals, fits, strict=True) if not ok]
+        return Fit(location, [o for o, ok in zip(onsets, fits, strict=True) if ok], dropped)
+
+    def residuals_s(self, location: Location, onsets: Sequence[Onset]) -> Floats:
+        """How late each pick is for the location's P."""
+        stations = [onset.station for onset in onsets]
+        travel_s = self.times.p(self.network.distances_km(location.point, stations), location.depth_km)
+        travel_s += self.network.elevation_km[stations] / UPPER_CRUST_KM_S
+        return np.array([onset.time for onset in onsets]) - location.origin_time - travel_s
+
+    def misfits_s(self, location: Location, onsets: Sequence[Onset]) -> Floats:
+        """How far each pick lies outside the P times that the location's uncertainty allows."""
+        distances = location.sample_distances_km(self.network.points[[onset.station for onset in onsets]])
+        due = location.sample_times + self.times.p(distances, location.sample_depths_km)
+        picked = np.array([onset.time for onset in onsets])
+        return np.asarray(picked - np.clip(picked, due.min(axis=1), due.max(axis=1)))
+
+    def _table(self, first: Onset, stations: Sequence[int] | Indices) -> Floats:
+        latitude, longitude = self.network.latitude, self.network.longitude
+        table = np.zeros((len(stations), 6))
+        east, north = to_plane(latitude[first.station], longitude[first.station], latitude[stations], longitude[stations])
+        table[:, search.EAST], table[:, search.NORTH] = east, north
+        return table
+
+    def _silent(self, onsets: Sequence[Onset], guess: Location | None) -> Floats:
+        """The nearest sites that were listening and have given no pick, each by its quietest sensor."""
+        network, history, first = self.network, self.network.history, onsets[0]
+        sensors = np.flatnonzero(history.listening_since[network.components[:, 0]] < first.time)
+        sensors = sensors[history.until[network.components[sensors, 0]] > first.time - 10]
+        sensors = sensors[~np.isin(network.site[network.station_of_sensor[sensors]], [o.site for o in onsets])]
+        distance = network.distances_km(network.points[first.station], network.station_of_sensor[sensors])
+        nearest = np.argsort(distance, kind="stable")[: 2 * MAX_SILENT]
+        sensors, distance = sensors[nearest], distance[nearest]
+        channels, stations = network.components[sensors, 0], network.station_of_sensor[sensors]
+
+        # What a station records once P is well past, S for one, does not excuse it for missing P.
+        due = first.time + distance / UPPER_CRUST_KM_S
+        if guess is not None:
+            due = guess.origin_time + self.times.p(network.distances_km(guess.point, stations), guess.depth_km)
+        start = np.minimum(first.time, history.until[channels]) - 2
+        seen = network.band(channels, start, np.maximum(due, first.time) + 3)
+        before = np.maximum(network.band(channels, start, start + 2), 1e-30)
+        seen = np.where(network.calibrated[sensors], seen, NOMINAL_NOISE * seen / before)
+
+        quietest = np.argsort(np.where(seen > 0, seen, np.inf), kind="stable")[: np.count_nonzero(seen)]
+        rows = np.sort(quietest[np.unique(network.site[stations[quietest]], return_index=True)[1]])[:MAX_SILENT]
+        table = self._table(first, stations[rows])
+        table[:, search.TIME] = history.until[channels[rows]] - first.time
+        table[:, search.SIGMA], table[:, search.AMPLITUDE] = PICK_LAG_S, seen[rows]
+        return table

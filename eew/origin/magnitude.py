@@ -1,0 +1,166 @@
+"""Magnitude from the first of P, handed over to the whole wave train as it arrives."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from eew.eta.traveltimes import TravelTimes
+from eew.geo import Floats
+from eew.origin.event import Event, passage, rupture_s
+from eew.origin.network import Indices, Network
+from eew.trigger.history import SPAN_S
+from eew.trigger.types import DISPLACEMENT, FRAME_S, HIGH_BAND, SIX_SECOND, WOOD_ANDERSON
+
+MAX_SITES = 40
+P_WINDOW_S = 4.0
+MIN_SNR = 3.0
+NOISE_S = 10.0
+STATION_SCATTER = 0.35
+S_OVER_P = 4.0
+"""Horizontal S over vertical P in a Wood-Anderson record."""
+MAX_MAGNITUDE = 9.5
+
+
+def _log(values: Floats) -> Floats:
+    return np.asarray(np.log10(np.maximum(values, 1e-15)))
+
+
+def pd_magnitude(pd_m: Floats, distance_km: Floats, depth_km: float) -> Floats:
+    """Kuyuk and Allen 2013. Their epicentral distance is floored, as it would be zero above the source."""
+    floored = np.maximum(np.maximum(distance_km, 10), 0.7 * np.hypot(distance_km, depth_km))
+    return 5.39 + 1.23 * _log(pd_m * 100) + 1.38 * _log(floored)
+
+
+def whole_wave_magnitude(peak_m: Floats, distance_km: Floats, depth_km: float) -> Floats:
+    """The Japan Meteorological Agency's, from the three-component peak of a 6 s seismometer."""
+    reach = np.maximum(np.hypot(distance_km, depth_km), 3)
+    return np.asarray((_log(peak_m * 1e5) + _log(reach) + 0.0019 * reach - 0.005 * min(depth_km, 90) + 0.98) / 0.87)
+
+
+def local_magnitude(peak_m: Floats, distance_km: Floats, depth_km: float) -> Floats:
+    """Hutton and Boore 1987, from one horizontal's ground displacement in the Wood-Anderson band."""
+    reach = np.maximum(np.hypot(distance_km, depth_km), 3)
+    return np.asarray(_log(peak_m * 2080e3) + 1.11 * _log(reach / 100) + 0.00189 * (reach - 100) + 3.0)
+
+
+@dataclass(frozen=True, slots=True)
+class _Windows:
+    """For each sensor, the part of its record that is this earthquake's and is sound."""
+
+    sites: Indices
+    components: Indices
+    distance_km: Floats
+    p: Floats
+    s: Floats
+    end: Floats
+    cut_short: Floats
+    """1 where clipping or the end of the data leaves only a lower bound."""
+
+
+class Sizer:
+    """Measures events on one network."""
+
+    def __init__(self, network: Network, times: TravelTimes) -> None:
+        self.network = network
+        self._times = times
+
+    def measure(self, event: Event, cuts: Mapping[int, float], now: float) -> None:
+        """Set the event's magnitude. ``cuts`` are the times, by site, at which something else may have begun."""
+        windows = self._windows(event, cuts, now)
+        if not len(windows.sites):
+            return
+        magnitudes, quality = self._read(event, windows)
+        if windows.p.min() - NOISE_S < now - SPAN_S:
+            # The first seconds have left the history, but a peak once measured stands.
+            magnitudes = np.fmax(magnitudes, [event.site_magnitudes.get(s, np.nan) for s in windows.sites.tolist()])
+
+        # A short window has seen only the start of the rupture, so the stations that have listened longest lead.
+        heard_s = np.maximum(windows.end - windows.p, 0)
+        enough_s = min(heard_s.max(), P_WINDOW_S + 2 * rupture_s(event.magnitude))
+        weights = quality * np.minimum(heard_s / max(enough_s, FRAME_S), 1) ** 2
+        best = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
+        best = best[np.unique(windows.sites[best], return_index=True)[1]]
+        if not len(best):
+            return
+        magnitudes, weights, heard_s = magnitudes[best], weights[best], heard_s[best]
+        magnitude = _middle(magnitudes, weights)
+        weights = np.where((windows.cut_short[best] > 0) & (magnitudes < magnitude), 0.1 * weights, weights)
+        magnitude = _middle(magnitudes, weights)
+        if len(best) > 1:
+            # As one station cannot declare an earthquake, one with a wrong gain cannot make it large.
+            magnitude = min(magnitude, np.sort(magnitudes + 0.7 + 1 / (1 + heard_s))[-2])
+
+        count = weights.sum() ** 2 / (weights**2).sum()
+        scatter = max(STATION_SCATTER, _middle(np.abs(magnitudes - magnitude), weights) * 1.3)
+        by_distance = 0.3 * event.location.uncertainty_km / (np.median(windows.distance_km) + 15)
+        unheard = 0.5 * max(0, 1 - heard_s.max() / (2 * rupture_s(magnitude)))
+        event.magnitude = float(np.clip(magnitude, -1, MAX_MAGNITUDE))
+        event.magnitude_uncertainty = float(np.linalg.norm([0.2, scatter / np.sqrt(count), min(by_distance, 1), unheard]))
+        event.site_magnitudes = dict(zip(windows.sites[best].tolist(), magnitudes.tolist(), strict=True))
+
+    def _windows(self, event: Event, cuts: Mapping[int, float], now: float) -> _Windows:
+        network, history = self.network, self.network.history
+        rows = [
+            (sensor, onset.site, onset.time)
+            for onset in event.onsets[:MAX_SITES]
+            for sensor in network.sensors_at[onset.site]
+            if network.calibrated[sensor] and network.components[sensor, 0] >= 0
+        ]
+        sensors, sites = (np.array([row[column] for row in rows], dtype=np.intp) for column in (0, 1))
+        p, stations = np.array([row[2] for row in rows]), network.station_of_sensor[sensors]
+        waves, components = passage(network, self._times, event, stations), network.components[sensors]
+        end = np.minimum(waves.over + 3 + 0.05 * waves.distance_km, [cuts.get(site, np.inf) for site in sites.tolist()])
+        if event.overtaken_by is not None:
+            end = np.minimum(end, passage(network, self._times, event.overtaken_by, stations).p - 1)
+        until = history.until[components[:, 0]]
+        # Clipping spoils the integrated record from then on, and for as long as the filters remember it.
+        sound = history.unclipped_until(components, p - 2 * NOISE_S, np.minimum(end, until))
+        cut_short = (sound < np.minimum(end, until)) | (until < np.minimum(end, now - 10))
+        s = p + np.maximum(0.9 * (waves.s - waves.p), 0.5)
+        return _Windows(sites, components, waves.distance_km, p, s, sound, cut_short.astype(np.float64))
+
+    def _read(self, event: Event, w: _Windows) -> tuple[Floats, Floats]:
+        """Each sensor's magnitude, and how far it can be trusted."""
+        place, vertical = (w.distance_km, event.location.depth_km), w.components[:, 0]
+
+        def peak(channels: Indices, kind: int, end: Floats) -> tuple[Floats, Floats]:
+            signal = self.network.history.largest(channels, kind, w.p, np.minimum(end, w.end))
+            noise = self.network.history.largest(channels, kind, w.p - NOISE_S, w.p - FRAME_S)
+            return signal, signal / np.maximum(noise, 1e-30)
+
+        # From P. Where long periods are lost in noise or in an earlier earthquake's coda, shorter ones stand in.
+        pd, pd_snr = peak(vertical, DISPLACEMENT, np.minimum(w.s, w.p + P_WINDOW_S))
+        late_pd, late_snr = peak(vertical, DISPLACEMENT, w.s)
+        short, short_snr = peak(vertical, WOOD_ANDERSON, w.s)
+        shortest = peak(vertical, HIGH_BAND, w.end)[0] / (2 * np.pi * 5) ** 2
+        short = np.where(short_snr >= 2, S_OVER_P * short, np.minimum(S_OVER_P * short, 2 * shortest))
+        early = np.minimum(pd_magnitude(pd, *place), np.where(pd_snr >= MIN_SNR, np.inf, local_magnitude(short, *place)))
+        early = np.maximum(early, np.where(late_snr >= MIN_SNR, pd_magnitude(late_pd, *place) - 0.3, -np.inf))
+
+        # From the whole train. A vertical alone records about half of the three-component peak.
+        missing = np.where(w.components[:, 1] < 0, 2.0, 1.0)
+        long, long_snr = peak(w.components, SIX_SECOND, w.end)
+        short, whole_snr = peak(w.components, WOOD_ANDERSON, w.end)
+        by_long, local = whole_wave_magnitude(long * missing, *place), local_magnitude(short * missing / 1.3, *place)
+        # Local magnitude saturates between 6 and 7. Below that the two scales err apart, and their mean is better.
+        share = np.where(long_snr >= MIN_SNR, np.clip((by_long - 5) / 2, 0.5, 1), 0)
+        whole = np.where(whole_snr >= 2, share * by_long + (1 - share) * local, early)
+
+        # Until S has had time to peak the whole train is a lower bound; P, once it saturates, is one too.
+        arrived = np.clip((w.end - w.s - 1) / (2 + rupture_s(event.magnitude)), 0, 1) * (1 - w.cut_short)
+        p_share = np.clip((7 - whole) / 4, 0, 1 / 3) * (pd_snr >= MIN_SNR)
+        settled = np.maximum(whole + p_share * (early - whole), whole - 0.3)
+        growing = np.maximum(early, whole - 0.3)
+        clear = (late_snr >= MIN_SNR) | ((long_snr >= MIN_SNR) & (arrived > 0))
+        quality = np.where(clear, 1.0, np.where(np.maximum(short_snr, whole_snr) >= 2, 0.4, 0.1)) * (pd > 0)
+        # Next to the fault, amplitudes follow the nearest slip and not the whole rupture.
+        reach = np.hypot(*place)
+        return arrived * settled + (1 - arrived) * growing, quality * reach / (reach + 15)
+
+
+def _middle(values: Floats, weights: Floats) -> float:
+    """The weighted mean of the middle half."""
+    order = np.argsort(values)
+    edges = np.clip(np.concatenate([[0], np.cumsum(weights[order])]) / weights.sum(), 0.25, 0.75)
+    return float(np.diff(edges) @ values[order] * 2)

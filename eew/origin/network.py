@@ -1,0 +1,76 @@
+"""The inventory as columns, with what each channel has lately recorded."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from eew.geo import EARTH_RADIUS_KM, Floats, to_space
+from eew.stations.types import Channel, Inventory, Motion
+from eew.trigger.coincidence import site_numbers
+from eew.trigger.history import PeakHistory
+from eew.trigger.types import HIGH_BAND, LOW_BAND
+
+Indices = NDArray[np.intp]
+
+
+def _components(channels: list[tuple[int, Channel]]) -> list[int]:
+    """A sensor's vertical and two horizontals, with -1 for those it lacks."""
+    vertical = [index for index, channel in channels if channel.vertical]
+    horizontal = [index for index, channel in channels if not channel.vertical]
+    return [*vertical, -1][:1] + [*horizontal, -1, -1][:2]
+
+
+class Network:
+    """Channels belong to sensors, sensors to stations, and stations to sites. Each is known by its index."""
+
+    def __init__(self, inventory: Inventory, same_site_km: float) -> None:
+        stations = list(inventory.stations.values())
+        self.station_ids = tuple(inventory.stations)
+        self.latitude = np.array([s.latitude for s in stations], dtype=np.float64)
+        self.longitude = np.array([s.longitude for s in stations], dtype=np.float64)
+        self.elevation_km = np.array([s.elevation_m / 1000 for s in stations], dtype=np.float64)
+        self.site = site_numbers(self.latitude, self.longitude, same_site_km)
+        self.points = to_space(self.latitude, self.longitude)
+
+        self.channel_index = {name: index for index, name in enumerate(inventory.channels)}
+        station_index = {name: index for index, name in enumerate(self.station_ids)}
+        self.station_of_channel = np.array([station_index[c.station_id] for c in inventory], dtype=np.intp)
+
+        sensors: dict[str, list[tuple[int, Channel]]] = {}
+        for index, channel in enumerate(inventory):
+            sensors.setdefault(channel.id[:-1], []).append((index, channel))
+        groups = list(sensors.values())
+        self.components = np.array([_components(group) for group in groups], dtype=np.intp).reshape(-1, 3)
+        self.station_of_sensor = self.station_of_channel[[group[0][0] for group in groups]]
+        self.calibrated = np.array([all(c.sensitivity for _, c in group) for group in groups], dtype=np.bool_)
+        self.accelerometer = np.array([group[0][1].motion is Motion.ACCELERATION for group in groups], dtype=np.bool_)
+        self.school_grade = ~self.calibrated | np.array([bool(group[0][1].model) for group in groups], dtype=np.bool_)
+        self.sensor_of_channel = np.zeros(len(inventory), dtype=np.intp)
+        self.sensors_at: dict[int, list[int]] = {}
+        """By site."""
+        for sensor, group in enumerate(groups):
+            self.sensor_of_channel[[index for index, _ in group]] = sensor
+            self.sensors_at.setdefault(int(self.site[self.station_of_sensor[sensor]]), []).append(sensor)
+
+        self.history = PeakHistory(len(inventory))
+
+    def carry_over(self, other: "Network") -> None:
+        """Keep what the same channels recorded under an earlier inventory."""
+        old = np.array([other.channel_index.get(name, -1) for name in self.channel_index], dtype=np.intp)
+        self.history.carry_over(other.history, old)
+
+    def distances_km(self, point: Floats, stations: ArrayLike | slice = slice(None)) -> Floats:
+        """From a point given by ``to_space`` to stations, along the surface."""
+        chosen = self.points[stations if isinstance(stations, slice) else np.asarray(stations, dtype=np.intp)]
+        chord = np.sqrt(((chosen - point) ** 2).sum(axis=-1))
+        return np.asarray(2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(chord / (2 * EARTH_RADIUS_KM), 1)))
+
+    def band(self, channels: ArrayLike, start: ArrayLike, end: ArrayLike) -> Floats:
+        """The largest amplitude in either picking band between two times."""
+        low, high = (self.history.largest(channels, peak, start, end) for peak in (LOW_BAND, HIGH_BAND))
+        return np.maximum(low, high)
+
+    def by_station(self, per_sensor: Floats) -> Floats:
+        """The largest of each station's sensors, ignoring NaN."""
+        largest = np.full(len(self.station_ids), np.nan)
+        np.fmax.at(largest, self.station_of_sensor, per_sensor)
+        return largest

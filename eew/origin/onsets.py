@@ -1,0 +1,131 @@
+"""Picks followed through their first seconds: how strong they grow, how long they last, and what they look like."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from eew.origin.network import Network
+from eew.trigger.types import FRAME_S, HIGH_BAND, LOW_BAND, Pick
+
+MEASURE_S = 2.0
+"""An onset's amplitude is the largest in this time."""
+FOLLOW_S = 20.0
+NOMINAL_NOISE = 1e-4
+"""In m/s². An uncalibrated instrument's amplitudes are scaled as if its noise were this."""
+BRIEF_S = 1.5
+FELT = 0.005
+"""In m/s². Stronger shaking matters wherever it came from."""
+
+BRIEF = "it died away at once, as a knock does"
+DISTANT = "it lacks high frequencies, as a distant earthquake does"
+SIDEWAYS = "it is much stronger on the horizontals, as an S wave is"
+PRECURSOR = "a far stronger onset followed at once"
+
+
+@dataclass(eq=False, slots=True)
+class Onset:
+    """A pick, with what has been learned of it since."""
+
+    pick: Pick
+    channel: int
+    sensor: int
+    station: int
+    site: int
+    received: float
+    noise: float
+    """Largest amplitude in the seconds before, in the channel's own units."""
+    scale: float
+    """From the channel's own units to m/s²."""
+    peak: float = 0.0
+    seen_s: float = 0.0
+    """How much data there is after the pick."""
+    lasted_s: float = 0.0
+    next_time: float = math.inf
+    """Of the channel's next pick."""
+    objection: str = ""
+    """Why this cannot be the first sign of an earthquake, if it cannot."""
+    owner: str = ""
+    """The event whose P this is."""
+    echo_of: str = ""
+    """The event whose later waves this is."""
+    remark: str = ""
+    """The last verdict noted of it, so that it is not noted again."""
+    counted: bool = False
+    """Whether it has been entered in its station's record of false picks, or passed over."""
+
+    def move_to(self, network: Network) -> bool:
+        """Take its indices from a network. Tells whether its channel is there."""
+        self.channel = network.channel_index.get(self.pick.channel_id, -1)
+        if self.channel >= 0:
+            self.sensor = int(network.sensor_of_channel[self.channel])
+            self.station = int(network.station_of_channel[self.channel])
+            self.site = int(network.site[self.station])
+        return self.channel >= 0
+
+    @property
+    def time(self) -> float:
+        return self.pick.time
+
+    @property
+    def amplitude(self) -> float:
+        """In m/s²."""
+        return max(self.peak, self.noise) * self.scale
+
+    @property
+    def snr(self) -> float:
+        return max(self.peak / self.noise, 1.0)
+
+    @property
+    def free(self) -> bool:
+        """Whether it may help to declare a new earthquake."""
+        return not (self.objection or self.owner or self.echo_of)
+
+
+def begin(network: Network, pick: Pick, now: float) -> Onset:
+    """Start following a pick."""
+    channel = network.channel_index[pick.channel_id]
+    sensor, station = int(network.sensor_of_channel[channel]), int(network.station_of_channel[channel])
+    noise = float(network.band([channel], pick.time - 2.25, pick.time - FRAME_S)[0])
+    if not noise:
+        noise = max(float(network.band([channel], pick.time, now)[0]) / pick.snr, 1e-30)
+    scale = 1.0 if network.calibrated[sensor] else NOMINAL_NOISE / noise
+    return Onset(pick, channel, sensor, station, int(network.site[station]), now, noise, scale)
+
+
+def follow(network: Network, onset: Onset) -> None:
+    """Bring an onset up to date with its channel's data."""
+    seen_s = min(float(network.history.until[onset.channel]) - onset.time, FOLLOW_S)
+    if seen_s <= onset.seen_s:
+        return
+    first_look, onset.seen_s = onset.seen_s < MEASURE_S + 1, seen_s
+    rows = network.history.series(onset.channel, onset.time, onset.time + FOLLOW_S)
+    levels = rows[:, LOW_BAND : HIGH_BAND + 1].max(axis=1)
+    own = max(1, int(min(MEASURE_S + FRAME_S, onset.next_time - onset.time - FRAME_S) / FRAME_S))
+    onset.peak = float(levels[:own].max(initial=0))
+
+    # It is over when three whole frames running are down at the noise, or at a small part of its peak.
+    calm = (levels[:-1] < max(1.2 * onset.noise, 0.03 * onset.peak)) & (np.arange(len(levels) - 1) > levels[:own].argmax())
+    over = np.flatnonzero(calm[:-2] & calm[1:-1] & calm[2:])
+    onset.lasted_s = over[0] * FRAME_S if len(over) else seen_s
+    if first_look and onset.objection in ("", SIDEWAYS, DISTANT):
+        onset.objection = _objection(network, onset, levels[own : own + 4].max(initial=0))
+
+
+def _objection(network: Network, onset: Onset, following: float) -> str:
+    if onset.lasted_s < min(BRIEF_S, onset.seen_s):
+        return BRIEF
+    if onset.next_time - onset.time < 3 and onset.snr < 3 and following > 10 * onset.peak:
+        return PRECURSOR
+    history, start, end = network.history, onset.time, onset.time + MEASURE_S
+    low, low_before = history.largest([onset.channel] * 2, LOW_BAND, [start, start - 5], [end, start - FRAME_S])
+    high, high_before = history.largest([onset.channel] * 2, HIGH_BAND, [start, start - 5], [end, start - FRAME_S])
+    weak = onset.amplitude < FELT
+    if weak and low > max(1.5 * low_before, high_before) and high - high_before / 2 < 0.3 * low:
+        return DISTANT
+    horizontals = network.components[onset.sensor, 1:]
+    if onset.seen_s >= 0.3:
+        sideways, before = (network.band(horizontals, a, b).max() for a, b in ((start, start + 0.5), (start - 2, start)))
+        if sideways > max(4 * onset.peak, 2 * before):
+            return SIDEWAYS
+    return ""

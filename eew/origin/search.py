@@ -1,0 +1,91 @@
+"""The likelihood of trial sources, compiled."""
+
+import math
+
+import numpy as np
+
+from eew.compiled import compiled, inlined
+from eew.geo import Floats
+
+EAST, NORTH, TIME, SIGMA, PHASE, AMPLITUDE = range(6)
+"""Columns of a table of picks, or of silent stations. For the latter, ``TIME`` is the end of the data and
+``AMPLITUDE`` the most that the station has recorded."""
+
+P, S, SPREADING = range(3)
+"""Planes of the table of times and amplitudes by depth and distance."""
+STEP_KM = 2.0
+
+OUTLIER = 0.01
+"""The likelihood of a pick that has nothing to do with the source, beside 1 for a perfect fit."""
+RELIABILITY = 0.9
+"""How often a listening station picks a wave well above its noise."""
+VISIBLE = 2.0
+"""A wave this many times the largest noise is picked half of the time."""
+
+
+@inlined
+def fit(residual: float, sigma: float) -> float:
+    """Student's t with three degrees of freedom, peaking at 1."""
+    return 1 / (1 + residual * residual / (3 * sigma * sigma)) ** 2
+
+
+@inlined
+def _look_up(table: Floats, plane: int, row: int, down: float, distance_km: float) -> float:
+    column = min(int(distance_km / STEP_KM), table.shape[2] - 2)
+    across = distance_km / STEP_KM - column
+    upper = table[plane, row, column] * (1 - across) + table[plane, row, column + 1] * across
+    lower = table[plane, row + 1, column] * (1 - across) + table[plane, row + 1, column + 1] * across
+    return float(upper + down * (lower - upper))
+
+
+@inlined
+def _origin_time(implied: Floats, sigmas: Floats) -> float:
+    """The time that most picks agree on: the best of a few picks' own, drawn towards the others that fit."""
+    best, most = 0.0, -1.0
+    for anchor in (0, 1, len(implied) // 2):
+        guess, agreement = implied[min(anchor, len(implied) - 1)], 0.0
+        for pick in range(len(implied)):
+            agreement += fit(implied[pick] - guess, sigmas[pick])
+        if agreement > most:
+            best, most = guess, agreement
+    for _ in range(2):
+        total = weights = 0.0
+        for pick in range(len(implied)):
+            weight = fit(implied[pick] - best, sigmas[pick]) / sigmas[pick] ** 2
+            total, weights = total + weight * implied[pick], weights + weight
+        best = total / weights
+    return float(best)
+
+
+@compiled
+def evaluate(table: Floats, trials: Floats, picks: Floats, silent: Floats) -> Floats:
+    """For rows of (east, north, depth as a row of the table, blur in seconds): ln likelihood, origin time, misses.
+
+    Misses are the number of silent stations that should have picked by now.
+    """
+    results = np.empty((len(trials), 3))
+    implied, sigmas = np.empty(len(picks)), np.empty(len(picks))
+    for trial in range(len(trials)):
+        east, north, blur = trials[trial, 0], trials[trial, 1], trials[trial, 3]
+        row = min(int(trials[trial, 2]), table.shape[1] - 2)
+        down, level = trials[trial, 2] - row, 1.0
+        for pick in range(len(picks)):
+            distance = math.sqrt((picks[pick, EAST] - east) ** 2 + (picks[pick, NORTH] - north) ** 2)
+            implied[pick] = picks[pick, TIME] - _look_up(table, int(picks[pick, PHASE]), row, down, distance)
+            sigmas[pick] = math.sqrt(picks[pick, SIGMA] ** 2 + blur * blur)
+            if pick < 2:
+                level *= picks[pick, AMPLITUDE] / _look_up(table, SPREADING, row, down, distance)
+        origin = _origin_time(implied, sigmas)
+        likelihood, misses = 1.0, 0.0
+        for pick in range(len(picks)):
+            likelihood *= OUTLIER + fit(implied[pick] - origin, sigmas[pick])
+        for station in range(len(silent)):
+            distance = math.sqrt((silent[station, EAST] - east) ** 2 + (silent[station, NORTH] - north) ** 2)
+            travel = _look_up(table, P, row, down, distance)
+            overdue = (silent[station, TIME] - origin - travel - silent[station, SIGMA] - blur) / (1 + 0.05 * travel)
+            if overdue > 0:
+                energy = level * _look_up(table, SPREADING, row, down, distance) ** 2
+                due = min(overdue, 1.0) * energy / (energy + (VISIBLE * silent[station, AMPLITUDE]) ** 2)
+                likelihood, misses = likelihood * (1 - RELIABILITY * due), misses + due
+        results[trial, 0], results[trial, 1], results[trial, 2] = math.log(likelihood), origin, misses
+    return results
