@@ -14,6 +14,7 @@ from matplotlib.transforms import Bbox
 
 from eew.atlas.box import Box
 from eew.atlas.draw import draw_basemap
+from eew.eta.types import Target
 from eew.geo import Floats, distance_km, from_plane
 from eew.origin.types import Solution
 from eew.replay.measure import Waveforms, high_pass
@@ -79,7 +80,7 @@ def record_section(axes: Axes, review: Review) -> None:
             axes.plot(time - zero, row - 0.48 * swing, color=INK, lw=0.45)
         picks = [p.time - zero for p in review.result.picks if station_of(p.channel_id) == station.id]
         axes.plot(picks, [row - 0.25] * len(picks), "v", color=P_WAVE, markersize=6, markeredgecolor="white", zorder=5)
-    axes.set_yticks(range(len(stations)), [s.id if km is None else f"{s.id}  {km:.0f} km" for s, km in stations])
+    axes.set_yticks(range(len(stations)), [s.id if km is None else f"{s.id} · {km:.0f} km" for s, km in stations])
     axes.set(xlim=(start - zero, max(end, start + 1) - zero), ylim=(len(stations) - 0.4, -0.6))
     axes.set_xlabel("Seconds after the origin" if main else "Seconds into the record")
     axes.tick_params(axis="y", length=0)
@@ -118,11 +119,16 @@ def warning_map(axes: Axes, review: Review, main: EventReview) -> None:
     """The blind zone among stations and targets, and each warned target's S lead."""
     last, rows = main.event.last, [row for row in main.targets if row.warned][:_MAP_TARGETS] or main.targets[:8]
     stations = list(review.record.inventory.stations.values())
-    framed = [last, *(row.last.target for row in rows), *(station for station, _ in shown_stations(review))]
+    framed: list[Solution | Target | Station] = [
+        last,
+        *(row.last.target for row in rows),
+        *(station for station, _ in shown_stations(review)),
+    ]
     box = _frame([p.latitude for p in framed], [p.longitude for p in framed], max(30, 1.3 * main.blind_zone_km))
     draw_basemap(axes, box)
+    size = 10 if len(stations) <= _MAP_TARGETS else 5  # Where there is room, it shows from behind a target.
     axes.fill(*_circle(box, last, main.blind_zone_km), facecolor=ALERT + "38", edgecolor=ALERT, lw=0.9, zorder=2)
-    axes.plot(box.unwrap([s.longitude for s in stations]), [s.latitude for s in stations], "^", color=P_WAVE, ms=5)
+    axes.plot(box.unwrap([s.longitude for s in stations]), [s.latitude for s in stations], "^", color=P_WAVE, ms=size)
     axes.plot(box.unwrap(last.longitude), last.latitude, "*", color=ALERT, ms=13, mec="white", mew=0.6, zorder=8)
     key = [
         Line2D([], [], color=ALERT, marker="*", ms=10, ls="", label="epicentre"),
@@ -169,7 +175,7 @@ def _draw_targets(axes: Axes, box: Box, main: EventReview) -> None:
             continue
         at = float(box.unwrap(target.longitude)), target.latitude
         axes.plot(*at, "o", color=INK, mfc=S_WAVE if row.warned else "white", ms=5.5, mew=0.7, zorder=6)
-        label = f"{target.name}  {row.s_lead_s:.0f} s" if row.warned and row.s_lead_s >= 0.5 else target.name
+        label = f"{target.name} · {row.s_lead_s:.0f} s" if row.warned and row.s_lead_s >= 0.5 else target.name
         (x, y), width = axes.transData.transform(at), 5.0 * points * len(label)
         for side, left in ((1, x + 6 * points), (-1, x - 6 * points - width)):
             room = Bbox.from_bounds(left, y - 5 * points, width, 10 * points)

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal
+import scipy  # Loads a submodule on first use: signal is slow to import, and most replays never need it.
 
 from eew.eta.traveltimes import TravelTimes
 from eew.geo import Floats, distance_km
@@ -93,8 +93,8 @@ def observe(
 
 def high_pass(piece: Packet, corner_hz: float) -> Floats:
     """Causal, so that no energy leaks ahead of an onset."""
-    sections = signal.butter(2, corner_hz, "highpass", fs=piece.sample_rate, output="sos")
-    return np.asarray(signal.sosfilt(sections, piece.samples - piece.samples[: round(piece.sample_rate)].mean()))
+    sections = scipy.signal.butter(2, corner_hz, "highpass", fs=piece.sample_rate, output="sos")
+    return np.asarray(scipy.signal.sosfilt(sections, piece.samples - piece.samples[: round(piece.sample_rate)].mean()))
 
 
 def _p_onset(waveforms: Waveforms, station: Station, earliest: float, latest: float) -> float | None:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import fft, signal
 
 from eew.geo import Floats
 from eew.replay.stochastic import RATE_HZ, GroundMotion
@@ -60,9 +60,13 @@ def background(sensor: Sensor, count: int, rng: np.random.Generator) -> NDArray[
     noise *= sensor.noise
     if sensor.channel.motion is Motion.VELOCITY and sensor.corner_hz < _MICROSEISM_BAND_HZ[0]:
         run_in = round(30 * sensor.rate_hz)
-        band = signal.butter(2, _MICROSEISM_BAND_HZ, "bandpass", fs=sensor.rate_hz, output="sos")
+        band = scipy.signal.butter(2, _MICROSEISM_BAND_HZ, "bandpass", fs=sensor.rate_hz, output="sos")
         share = 2 * (_MICROSEISM_BAND_HZ[1] - _MICROSEISM_BAND_HZ[0]) / sensor.rate_hz
-        noise += signal.sosfilt(band, rng.standard_normal(count + run_in))[run_in:] * _MICROSEISM_M_S / math.sqrt(share)
+        noise += (
+            scipy.signal.sosfilt(band, rng.standard_normal(count + run_in))[run_in:]
+            * _MICROSEISM_M_S
+            / math.sqrt(share)
+        )
     return noise
 
 
@@ -74,9 +78,9 @@ def response(sensor: Sensor, motion: GroundMotion) -> Floats:
     else:
         natural = 2 * np.pi * sensor.corner_hz
         transfer = s**3 / (s * s + 2 * _DAMPING * natural * s + natural**2)
-    output = fft.irfft(motion.displacement[_axis(sensor.channel)] * transfer)
-    anti_alias = signal.butter(4, 0.4 * min(sensor.rate_hz, RATE_HZ), fs=RATE_HZ, output="sos")
-    return np.asarray(signal.sosfilt(anti_alias, output))
+    output = scipy.fft.irfft(motion.displacement[_axis(sensor.channel)] * transfer)
+    anti_alias = scipy.signal.butter(4, 0.4 * min(sensor.rate_hz, RATE_HZ), fs=RATE_HZ, output="sos")
+    return np.asarray(scipy.signal.sosfilt(anti_alias, output))
 
 
 def _axis(channel: Channel) -> int:
@@ -89,4 +93,4 @@ def digitise(sensor: Sensor, motion: NDArray[np.float32]) -> NDArray[Any]:
     """Counts. They stay fractional if the gain is so low that rounding would erase the background."""
     counts = np.clip(motion * sensor.gain + sensor.offset_counts, -sensor.clip_counts, sensor.clip_counts)
     whole = sensor.noise * sensor.gain >= 0.5 and sensor.clip_counts < 2**31 - 128
-    return np.rint(counts).astype(np.int32) if whole else counts
+    return np.asarray(np.rint(counts), dtype=np.int32) if whole else counts

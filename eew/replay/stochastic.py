@@ -8,8 +8,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import fft
 
 from eew.geo import Floats
 
@@ -93,13 +93,15 @@ def ground_motion(
 ) -> GroundMotion:
     """P and S, arriving ``p_s`` and ``s_s`` after the origin, and travelling towards ``azimuth_deg``."""
     length_s = s_s - p_s + 8 * _coda_s(shaking_duration_s(source, distance_km))
-    count = 2 * fft.next_fast_len(math.ceil(length_s * RATE_HZ / 2), real=True)
-    frequency_hz, time_s = fft.rfftfreq(count, 1 / RATE_HZ), np.arange(count) / RATE_HZ
+    count = 2 * scipy.fft.next_fast_len(math.ceil(length_s * RATE_HZ / 2), real=True)
+    frequency_hz, time_s = scipy.fft.rfftfreq(count, 1 / RATE_HZ), np.arange(count) / RATE_HZ
     motion = np.zeros((3, len(frequency_hz)), dtype=np.complex128)
     for wave, delay_s in ((P_WAVE, 0.0), (S_WAVE, s_s - p_s)):
         envelope = _envelope(time_s - delay_s, shaking_duration_s(source, distance_km, wave), wave.rise)
         noise = np.array(wave.mixing) @ rng.standard_normal((3, count)) * envelope
-        motion += fft.rfft(noise) * _minimum_phase(_log_spectrum(source, wave, distance_km, frequency_hz)) * RATE_HZ
+        motion += (
+            scipy.fft.rfft(noise) * _minimum_phase(_log_spectrum(source, wave, distance_km, frequency_hz)) * RATE_HZ
+        )
     north, east = math.cos(math.radians(azimuth_deg)), math.sin(math.radians(azimuth_deg))
     rotation = np.array([[1, 0, 0], [0, north, -east], [0, east, north]])
     return GroundMotion(source.time + p_s, frequency_hz, rotation @ motion)
@@ -136,8 +138,8 @@ def _log_spectrum(source: Source, wave: _Wave, distance_km: float, frequency_hz:
 
 def _minimum_phase(log_amplitude: Floats) -> Spectra:
     """The causal filter with this amplitude, by folding its cepstrum."""
-    cepstrum = fft.irfft(log_amplitude)
+    cepstrum = scipy.fft.irfft(log_amplitude)
     half = len(cepstrum) // 2
     cepstrum[1:half] *= 2
     cepstrum[half + 1 :] = 0
-    return np.asarray(np.exp(fft.rfft(cepstrum)))
+    return np.asarray(np.exp(scipy.fft.rfft(cepstrum)))

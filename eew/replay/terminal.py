@@ -9,6 +9,7 @@ from rich.padding import Padding
 from rich.table import Column, Table
 from rich.text import Text
 
+from eew.engine.alerts import stated_mmi
 from eew.replay import wording
 from eew.replay.result import ReplayedEvent
 from eew.replay.review import EventReview, Review, TargetReview
@@ -47,7 +48,7 @@ def show(review: Review, *, explain: bool = False) -> None:
     """Print the whole review."""
     console = open_console()
     console.print()
-    console.print(plain(review.record.name, "bold"))
+    console.print(plain(wording.title(review), "bold"))
     console.print(plain(wording.about_record(review), "yellow" if review.record.synthetic else "dim"))
     if explain:
         _section(console, "Reasons", _notes(review.result.notes))
@@ -109,8 +110,8 @@ def _warnings(main: EventReview) -> Iterator[RenderableType]:
         yield plain("There are no targets; give some with --targets.")
         return
     measured = any(row.observed for row in main.targets)
-    headers = ["Target", "km", "Expected\nintensity", "Warned\nat", "P lead", "S lead"]
-    leads = table(*headers, *(["Measured\nP lead", "Felt"] if measured else []), left=(0, 2))
+    headers = ["Target", "km", "Intensity\nexpected (MMI)", "Warned\nat", "P lead", "S lead"]
+    leads = table(*headers, *(["Measured\nP lead", "MMI"] if measured else []), left=(0, 2))
     leads.columns[2].no_wrap = True
     for row in main.targets:
         cells = _forecast_cells(row, main.event.last.origin_time)
@@ -118,10 +119,10 @@ def _warnings(main: EventReview) -> Iterator[RenderableType]:
     yield leads
     yield Text()
     yield plain(f"Blind zone {wording.blind_zone(main)}.")
-    legend = "A lead is the time from a target's warning to the wave's arrival"
-    legend += "." if all(row.warned for row in main.targets) else " (from the first solution, if it was not warned)."
+    legend = "Leads are as forecast in each target's first warning"
+    legend += "." if all(row.warned for row in main.targets) else " or, if it had none, in the first solution."
     if measured:
-        legend += " The last two columns are read from the target's own seismograph."
+        legend += " The last two columns are measured on the target's own seismograph."
     yield plain(legend, "dim")
 
 
@@ -141,7 +142,10 @@ def _measured_cells(row: TargetReview) -> list[Text]:
     if row.observed is None:
         return [Text(), Text()]
     mmi = row.observed.mmi
-    return [plain(seconds(row.measured_p_lead_s)), plain(f"{mmi:.1f}" if mmi else NOTHING, _intensity_style(mmi))]
+    return [
+        plain(seconds(row.measured_p_lead_s)),
+        plain(f"{stated_mmi(mmi):.1f}" if mmi else NOTHING, _intensity_style(mmi)),
+    ]
 
 
 def _intensity_style(mmi: float | None) -> str:

@@ -62,9 +62,15 @@ def place(solution: Solution) -> str:
     return describe_location(solution.latitude, solution.longitude)
 
 
+def title(review: Review) -> str:
+    name, event = review.record.name, review.record.event
+    return f"{event.name} ({name})" if event and event.name and event.name != name else name
+
+
 def about_record(review: Review) -> str:
     record = review.record
-    stations = {station_of(part.channel_id) for part in (*record.traces, *record.summaries)}
+    channels = {trace.channel_id for trace in record.traces} | {summary.channel_id for summary in record.summaries}
+    stations = set(map(station_of, channels))
     return (
         f"{'Synthetic data' if record.synthetic else 'Recorded data'}: "
         f"{count(len(stations & record.inventory.stations.keys()), 'station')}, "
@@ -86,7 +92,7 @@ def outcome(main: EventReview) -> str:
         unknown = main.event.last.magnitude is None
         why = "Only recipients with unknown_size would be told." if unknown else "No target needed a warning."
         return f"Detected {after} after it began. {why}"
-    ahead = sum(row.s_lead_s > 0 for row in warned)
+    ahead = sum(row.last.s_arrival > row.told_at for row in warned)  # By the last solution, which knows best.
     return f"First warning {after} after it began. {count(len(warned), 'target')} warned, {ahead} ahead of the S wave."
 
 

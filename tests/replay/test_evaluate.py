@@ -36,7 +36,7 @@ def test_an_archive_is_scored_past_its_bad_record(archive):
 
 
 def test_two_sets_of_settings_stand_side_by_side(archive, tmp_path):
-    (strict := tmp_path / "strict.toml").write_text("[trigger]\nmin_stations = 4\n")
+    (strict := tmp_path / "strict.toml").write_text("[trigger]\nmin_stations = 4\n[origin]\nshaking_stations = 4\n")
     arguments = "evaluate", archive / "2023", "--compare", strict
     report, shown = json.loads(invoke(*arguments, "--json").stdout), invoke(*arguments)
     assert report["compared"]["summary"]["delay_s"] > report["summary"]["delay_s"] + 1

@@ -125,7 +125,7 @@ def test_the_page_stands_alone_in_a_browser(record, tmp_path):
         assert "synthetic" in page.locator(".tag").inner_text().lower()
         warning_map = base64.b64decode(page.locator("img").first.get_attribute("src").partition(",")[2])
     assert [url for url in requested if not url.startswith("data:")] == [path.as_uri()]
-    assert "Αθήνα  13 s" in ElementTree.fromstring(warning_map).itertext()
+    assert "Αθήνα · 13 s" in ElementTree.fromstring(warning_map).itertext()
 
 
 def test_pacing_makes_up_lost_time_and_skips_silence():
