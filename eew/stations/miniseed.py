@@ -1,6 +1,7 @@
 """Single miniSEED records to and from packets, and the mark that a drill's records carry."""
 
 import re
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,7 +37,7 @@ def decode(payload: bytes) -> Decoded | None:
         record = MS3Record.parse(payload, unpack_data=True)
         if not record.numsamples or record.sampletype == "t":
             return None
-        channel_id, samples = ".".join(sourceid2nslc(record.sourceid)), record.np_datasamples.copy()
+        channel_id, samples = _channel_id(record.sourceid), record.np_datasamples.copy()
     except (PymseedError, ValueError, BufferError):
         raise Junk("not a sound miniSEED record") from None
     if len(samples) != record.samplecnt or _damaged(record, payload, samples):
@@ -44,6 +45,14 @@ def decode(payload: bytes) -> Decoded | None:
     drill = record.flags & _DRILL_FLAGS == _DRILL_FLAGS
     packet = Packet(channel_id, record.starttime / 1e9, record.samprate, samples)
     return Decoded(packet, drill, not drill and bool(record.flags & _CALIBRATION))
+
+
+@lru_cache(maxsize=65_536)
+def _channel_id(source_id: str) -> str:
+    channel_id = ".".join(sourceid2nslc(source_id))
+    if channel_id.count(".") != 3:
+        raise ValueError(source_id)
+    return channel_id
 
 
 def _damaged(record: Any, payload: bytes, samples: NDArray[Any]) -> bool:

@@ -47,7 +47,7 @@ def _faults(intake: Intake, expected: Sequence[str], channels: Collection[str]) 
     if not channels:
         return
     if mute := [name for name in expected if name in tallies and not (tallies[name].packets or tallies[name].future)]:
-        yield f"nothing from {_some(mute)}: check the codes, and that this source carries them"
+        yield f"nothing from {_some(mute)}: check the codes, or leave them out of this source's settings"
     heard = {station_of(channel_id) for channel_id in channels}
     if absent := [one.id for one in intake.inventory if one.station_id in heard and one.id not in channels]:
         yield f"nothing on {_some(absent)}: if there is no such channel, remove it from the inventory"

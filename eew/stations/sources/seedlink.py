@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+import os
 import time
 from collections import Counter
 from contextlib import suppress
@@ -47,6 +48,13 @@ def _requests(wanted: dict[str, set[str]], version_4: bool) -> dict[str, set[str
     return requests
 
 
+def _in_brief(error: Exception) -> str:
+    cause = error.__cause__
+    if isinstance(cause, ConnectionError) and cause.errno:
+        return os.strerror(cause.errno)
+    return str(error)[:200]
+
+
 class SeedLinkSource(LiveSource):
     """Asks for the inventory's stations, and follows the inventory when it changes."""
 
@@ -86,7 +94,7 @@ class SeedLinkSource(LiveSource):
             raise SourceDown(f"{host}:{port} did not answer in time: check host, port and any firewall") from None
         except (SeedLinkError, OSError, ValueError) as error:
             advice = self._silence_advice() if client.server_id else "check host and port, and that the server runs"
-            raise SourceDown(f"{host}:{port} failed ({str(error)[:200]}): {advice}") from None
+            raise SourceDown(f"{host}:{port} failed ({_in_brief(error)}): {advice}") from None
         finally:
             self._choose_next(self._heard_at >= began, client.server_id is not None)
             with suppress(TimeoutError):

@@ -2,6 +2,7 @@
 
 import asyncio
 import errno
+import os
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -67,7 +68,8 @@ class SerialSource(LiveSource):
             raise SourceDown(f"no counts for {self._silence_s:g} s: {self._silence_advice()}")
         except OSError as error:
             advice = _ADVICE.get(error.errno or 0, "check the cable, and close any other program that reads the port")
-            raise SourceDown(f"cannot read {port.port} ({error.strerror or error}): {advice}") from None
+            cause = os.strerror(error.errno) if error.errno else error
+            raise SourceDown(f"cannot read {port.port} ({cause}): {advice}") from None
         finally:
             closed = loop.run_in_executor(thread, port.close)
             thread.shutdown(wait=False)
