@@ -110,7 +110,7 @@ def _from_row(row: Row) -> CatalogEvent:
         time, *row.position(), row.optional_number("depth_km", -10, 800), row.optional_number("magnitude", -5, 10)
     )
     words: dict[str, Any] = {key: text for key in _WORDS if (text := row.optional_text(key))}
-    return replace(event, **words)
+    return replace(event, **words | {"kind": words.get("kind", event.kind).lower()})
 
 
 def _from_fields(fields: Mapping[str, object]) -> CatalogEvent:

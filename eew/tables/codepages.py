@@ -33,6 +33,8 @@ _OTHER_SCRIPTS = (
 )
 _SIGNS = "\xa0°º²³µ–—‘’“”«»…·€£×±´،؛"
 _WORD = re.compile(rb"[A-Za-z\x80-\xff]+")
+_KOREAN = re.compile(rb"(?:[\xb0-\xc8][\xa1-\xfe]|[A-Za-z ])+")
+"""The common Hangul syllables fill one narrow block of byte pairs, which other scripts soon leave."""
 _FOREIGN = -8.0
 """Score of a letter that the language lacks, or of a word that it could not spell."""
 _LEAST_SCORE = -4.0
@@ -44,6 +46,8 @@ def guess_code_page(data: bytes) -> str | None:
     words = [word[:60] for word in _WORD.findall(data[:500_000]) if not word.isascii()][:500]
     if not words:
         return None
+    if _KOREAN.fullmatch(b" ".join(words)) and max(map(len, words)) >= 4:
+        return "cp949"
     letters = sum(byte > 127 for word in words for byte in word)
     scores = [(_score(words, page, alphabet, latin=True), page) for page, alphabet in _LATIN]
     scores += [(_score(words, page, alphabet, latin=False), page) for page, alphabet in _OTHER_SCRIPTS]

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 _SPELLINGS = str.maketrans(
     {"−": "-", "–": "-", "‑": "-", "٫": ".", "٬": " ", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"}
+    | {"．": ".", "，": ",", "－": "-", "＋": "+"}
 )
 _PLAIN = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")

@@ -122,7 +122,7 @@ class _Headings:
 def _clean(cell: str) -> str:
     if not cell.isascii():
         cell = unicodedata.normalize("NFC", _INVISIBLE.sub("", cell)).replace("\xa0", " ")
-    cell = cell.strip()
+    cell = cell.strip("\0").strip()
     # Spreadsheets keep text from turning into a formula or a number as '+30... or ="007".
     if cell.startswith(("'", "=")) and (protected := _PROTECTED.fullmatch(cell)):
         return protected[1] or protected[2] or ""

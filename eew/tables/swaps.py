@@ -20,9 +20,10 @@ def warn_if_swapped(file: Path | str, places: Mapping[str, Position], others: Se
     """Log the places that lie far from ``others``, and would lie among them if their coordinates were exchanged."""
     if not places or not others:
         return
-    centre = np.median(np.array(others), axis=0)
+    known = np.array(others)
+    centre = np.median(known[:, 0]), np.median(known[:, 1])
     latitude, longitude = np.array(list(places.values())).T
-    reach_km = np.median(distance_km(*centre, *np.array(others).T))
+    reach_km = np.median(distance_km(*centre, known[:, 0], known[:, 1]))
     as_given_km, swapped_km = distance_km(*centre, latitude, longitude), distance_km(*centre, longitude, latitude)
     far = as_given_km > max(_FAR_KM, _TIMES_NEARER * reach_km)
     odd = far & (swapped_km < np.minimum(as_given_km / _TIMES_NEARER, _FAR_KM)) & (np.abs(longitude) <= 90)

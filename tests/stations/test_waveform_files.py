@@ -17,7 +17,7 @@ from tests.support.files import START, trace
     st.floats(1e9, 2e9),
     st.sampled_from([100.0, 18.78, 31.25]) | st.floats(5, 1000),
     st.sampled_from([np.int16, np.int32, np.int64, np.float32, np.float64]),
-    st.sampled_from(["XX.A..HHZ", "BO.AOM007.00.HNZ"]),
+    st.sampled_from(["XX.A..HHZ", "BO.AOM007.00.HNZ", "XX.school_1..Z", ".ΑΘΗΝΑ..BHZ"]),
     st.sampled_from([0.3, 7.0, -20.0]),
 )
 def test_miniseed_keeps_samples_rates_and_times(start, rate, dtype, name, slip):
@@ -114,6 +114,18 @@ def test_sac_units(header, size, sensitivity):
     )
     (channel,) = parse_waveforms(file.getvalue(), "f").channels
     assert (channel.latitude, channel.motion, channel.sensitivity) == (38, "acceleration", sensitivity)
+
+
+def test_sac_agrees_with_obspy_and_a_wild_longitude_costs_only_the_coordinates(shared):
+    import obspy
+
+    path = shared / "formats/2010.01.18-17.03.51.TRIZ.00.HHZ.SAC"
+    found, (theirs,) = read_waveforms(path), obspy.read(path)
+    assert found.traces[0][:3] == (theirs.id, pytest.approx(theirs.stats.starttime.timestamp, abs=1e-6, rel=0), 100)
+    assert np.array_equal(found.traces[0].samples, theirs.data)
+    assert (found.channels[0].latitude, found.channels[0].longitude) == (38.3655, 22.0727)
+    data = path.read_bytes()
+    assert parse_waveforms(data[:128] + np.float32(1e30).tobytes() + data[132:], "f").channels == []
 
 
 def test_a_shake_dump_survives_loss_repeats_and_junk(shared, caplog):

@@ -44,6 +44,7 @@ def test_every_way_of_saving_gives_the_same_row(data):
         ("México Cañete Zürich", "cp1252"),
         ("L’Aquila Forlì", "cp1252"),
         ("Москва Сочи", "cp1251"),
+        ("서울 부산", "cp949"),
         ("Łódź Gdańsk", "cp1250"),
         ("東京 大阪 仙台 ひたちなか", "cp932"),
     ],
@@ -64,9 +65,18 @@ def test_a_code_page_can_be_named(monkeypatch, caplog):
 
 @pytest.mark.parametrize(
     ("cell", "other", "value"),
-    [("1,234", "2,5", 1.234), ("1,234", "2.5", 1234), ("1.234", "2,5", 1234), ("1.234", "2", 1.234), ("−1,5E+3", "2", -1500),
-     ("1.234.567", "2", 1234567), ("1 234,5", "2", 1234.5), ("1,234.5", "2", 1234.5), ("12,34,567", "2", 1234567)],
-)  # fmt: skip
+    [
+        ("1,234", "2,5", 1.234),
+        ("1,234", "2.5", 1234),
+        ("1.234", "2,5", 1234),
+        ("1.234", "2", 1.234),
+        ("−1,5E+3", "2", -1500),
+        ("1.234.567", "2", 1234567),
+        ("1 234,5", "2", 1234.5),
+        ("1,234.5", "2", 1234.5),
+        ("12,34,567", "2", 1234567),
+    ],
+)
 def test_the_rest_of_the_table_settles_a_number(cell, other, value):
     (row,) = parse_table(f"a;b\n{cell};{other}".encode(), "t.csv", ("a", "b"))
     assert row.number("a") == value

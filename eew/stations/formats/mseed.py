@@ -1,6 +1,7 @@
 """miniSEED 2 and 3, through libmseed."""
 
 import logging
+import re
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import lru_cache
@@ -22,6 +23,7 @@ from pymseed import (
 
 from eew.errors import InputError
 from eew.stations.formats.detect import MSEED_HEADER
+from eew.stations.formats.epochs import CODE
 from eew.stations.formats.traces import SAME_TIME_S, Waveforms, joined
 from eew.stations.types import Packet
 
@@ -29,7 +31,10 @@ log = logging.getLogger(__name__)
 
 _NS = 10**9
 _NUMERIC = ("i", "f", "d")
-_V2_CODE_LENGTHS = (2, 5, 2, 3)
+_FDSN_CODES = re.compile(r"([A-Za-z0-9-]{0,8}\.){3}[A-Za-z0-9]{3}")
+_V2_CODES = re.compile(r"[A-Z0-9]{0,2}\.[A-Z0-9]{1,5}\.[A-Z0-9]{0,2}\.[A-Z0-9]{3}")
+_OWN_SCHEME = "EEW:"
+_LONGEST_SOURCE_ID = 63
 _STEIM2_STEP = 2**29
 _FAULTS = (PymseedError, ValueError)
 
@@ -48,7 +53,18 @@ def parse_mseed(data: bytes, file: Path | str) -> Waveforms:
 
 @lru_cache(maxsize=1024)
 def _channel_id(source_id: str) -> str:
-    return ".".join(sourceid2nslc(source_id))
+    own = source_id.startswith(_OWN_SCHEME)
+    codes = source_id.removeprefix(_OWN_SCHEME).split(".") if own else sourceid2nslc(source_id)
+    if len(codes) != 4 or not all(map(CODE.fullmatch, codes)):
+        raise ValueError("damaged codes")
+    return ".".join(codes)
+
+
+def _source_id(channel_id: str) -> str:
+    """FDSN's identifier where it can hold the codes; version 3 allows other schemes for those it cannot."""
+    if _FDSN_CODES.fullmatch(channel_id):
+        return str(nslc2sourceid(*channel_id.split(".")))
+    return _OWN_SCHEME + channel_id
 
 
 def _read_whole(data: bytes) -> list[Packet] | None:
@@ -110,8 +126,10 @@ def format_mseed(packets: Iterable[Packet]) -> bytes:
     It is version 2, which more programs read, unless that would lose something.
     """
     traces = joined(packet._replace(samples=_storable(packet.samples)) for packet in packets)
-    codes = (zip(trace.channel_id.split("."), _V2_CODE_LENGTHS, strict=True) for trace in traces)
-    if all(len(code) <= most and code.isascii() for pairs in codes for code, most in pairs):
+    if overlong := {t.channel_id for t in traces if len(_source_id(t.channel_id).encode()) > _LONGEST_SOURCE_ID}:
+        log.warning("%s: too long an id for miniSEED; not saved", ", ".join(sorted(overlong)))
+        traces = [trace for trace in traces if trace.channel_id not in overlong]
+    if traces and all(_V2_CODES.fullmatch(trace.channel_id) for trace in traces):
         try:
             data = _pack(traces, 2)
             if _same(traces, joined(_read_whole(data) or ())):
@@ -141,7 +159,7 @@ def _pack(traces: Sequence[Packet], version: int) -> bytes:
         encoding, sample_type = _encoding(trace.samples)
         record = MS3Record(reclen=512 if version == 2 else 4096, encoding=encoding)
         record.formatversion = version
-        record.sourceid = nslc2sourceid(*trace.channel_id.split("."))
+        record.sourceid = _source_id(trace.channel_id)
         record.samprate = trace.sample_rate
         step_ns = 1000 if version == 2 else 1
         record.starttime = round(Fraction(float(trace.start)) * _NS / step_ns) * step_ns

@@ -3,7 +3,7 @@
 import io
 import logging
 import math
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,11 @@ from eew.tables.text import decode
 
 log = logging.getLogger(__name__)
 
+_SAC_HEADER_BYTES = 632
+_SAC_TIME = ("nzyear", "nzjday", "nzhour", "nzmin", "nzsec", "nzmsec")
+_SAC_REALS = {"delta": 0, "scale": 3, "b": 5, "stla": 31, "stlo": 32, "stel": 33, "cmpinc": 58}
+_SAC_INTEGERS = {key: i for i, key in enumerate(_SAC_TIME)} | {"npts": 9, "iftype": 15, "idep": 16, "leven": 35}
+_SAC_TEXTS = {"kstnm": 440, "khole": 464, "kuser0": 576, "kcmpnm": 600, "knetwk": 608}
 _SAC_DISPLACEMENT = 6
 _SAC_MOTIONS = {7: Motion.VELOCITY, 8: Motion.ACCELERATION}
 _SAC_LEAST_PEAK_NM = 100.0
@@ -39,35 +44,54 @@ def _code(text: object) -> str:
     return "".join(c for c in str(text) if c.isascii() and (c.isalnum() or c in "_-")).removeprefix("--")
 
 
+def _sac_header(data: bytes, order: str) -> dict[str, Any]:
+    """The fields that are set. Reals are single precision, so each is taken as its shortest decimal."""
+    reals, integers = np.frombuffer(data, f"{order}f4", 70), np.frombuffer(data, f"{order}i4", 40, 280)
+    header: dict[str, Any] = {key: float(str(reals[i])) for key, i in _SAC_REALS.items() if np.isfinite(reals[i])}
+    header |= {key: int(integers[i]) for key, i in _SAC_INTEGERS.items()}
+    header |= {key: data[at : at + 8].partition(b"\0")[0].decode("latin-1").strip() for key, at in _SAC_TEXTS.items()}
+    return {key: value for key, value in header.items() if value not in (-12345, "-12345")}
+
+
+def _sac_start(header: dict[str, Any], file: Path | str) -> float:
+    try:
+        year, day, hour, minute, second, milli = (header[key] for key in _SAC_TIME)
+        since = timedelta(days=day - 1, hours=hour, minutes=minute, seconds=second, milliseconds=milli)
+        return float((datetime(year, 1, 1, tzinfo=UTC) + since).timestamp() + header.get("b", 0.0))
+    except (KeyError, ValueError, OverflowError):
+        raise InputError(file, f"has no start time in its header ({', '.join(_SAC_TIME)})") from None
+
+
 def parse_sac(data: bytes, file: Path | str) -> Waveforms:
-    """Binary SAC of either byte order."""
-    with obspy_reading(file, "SAC") as obspy:
-        (trace,) = obspy.read(io.BytesIO(data), format="SAC", fsize=False)
-    stats, header, samples = trace.stats, trace.stats.sac, trace.data.astype(np.float32)
+    """Binary SAC of either byte order. Read directly, since ObsPy never returns if a longitude is damaged."""
+    if len(data) < _SAC_HEADER_BYTES:
+        raise InputError(file, "is cut off within its SAC header")
+    order = "<" if data[304] else ">"
+    header = _sac_header(data, order)
+    if header.get("iftype", 1) != 1 or not header.get("leven", 1) or header.get("delta", 0) <= 0:
+        raise InputError(file, "is not an evenly sampled time series")
     if header.get("idep") == _SAC_DISPLACEMENT:
         raise InputError(file, "holds displacement; counts, velocity or acceleration are needed")
-    if "nzyear" not in header:
-        raise InputError(file, "has no start time in its header (nzyear, nzjday and so on)")
-    code = _code(stats.channel)
+    promised, present = max(header.get("npts", 0), 0), (len(data) - _SAC_HEADER_BYTES) // 4
+    _warn_if_short(file, present, promised)
+    samples = np.frombuffer(data, f"{order}f4", min(promised, present), _SAC_HEADER_BYTES).astype(np.float32)
+    network, station, location, code = (_code(header.get(key, "")) for key in ("knetwk", "kstnm", "khole", "kcmpnm"))
     motion, sensitivity = _sac_calibration(header, code, samples, file)
-    inclination = header.get("cmpinc")
-    # Single precision holds about five decimals of a degree; the rest is noise.
-    latitude, longitude, elevation_m = (round(float(header.get(key, math.nan)), 5) for key in ("stla", "stlo", "stel"))
+    # An inclination of zero is also what careless writers leave on a horizontal.
+    dip_deg = header["cmpinc"] - 90 if "cmpinc" in header and not code.endswith(("N", "E")) else None
     channel = Channel(
-        *(_code(stats.network), _code(stats.station), _code(stats.location), code),
-        *(latitude, longitude, elevation_m if math.isfinite(elevation_m) else 0.0, float(stats.sampling_rate)),
+        *(network, station, location, code),
+        *(header.get("stla", math.nan), header.get("stlo", math.nan), header.get("stel", 0.0)),
+        sample_rate=float(f"{1 / header['delta']:.7g}"),
         motion=motion,
         sensitivity=sensitivity,
-        # An inclination of zero is also what careless writers leave on a horizontal.
-        vertical=is_vertical(
-            code, None if inclination is None or code.endswith(("N", "E")) else float(inclination) - 90
-        ),
+        vertical=is_vertical(code, dip_deg),
     )
-    return _one_trace(channel, stats.starttime.timestamp, samples, file)
+    return _one_trace(channel, _sac_start(header, file), samples, file)
 
 
-def _sac_calibration(header: Any, code: str, samples: Any, file: Path | str) -> tuple[Motion, float | None]:
-    if motion := _SAC_MOTIONS.get(header.get("idep")):
+def _sac_calibration(header: dict[str, Any], code: str, samples: Any, file: Path | str) -> tuple[Motion, float | None]:
+    if motion := _SAC_MOTIONS.get(header.get("idep", 0)):
         if np.any(np.abs(samples) >= _SAC_LEAST_PEAK_NM):
             return motion, 1e9
         log.warning("%s: too small to be in nanometres, as SAC prescribes; give its units in stations.csv", file)
@@ -152,7 +176,7 @@ def _esm_start(header: dict[str, str], file: Path | str) -> float:
 
 
 def _esm_samples(lines: list[str], body: int, file: Path | str) -> Any:
-    samples = []
+    samples: list[float] = []
     for number, line in enumerate(lines[body:], body + 1):
         try:
             samples.extend(map(float, line.split()))
