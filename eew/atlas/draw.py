@@ -58,13 +58,13 @@ def draw_basemap(axes: Axes, box: Box, *, fill: bool = True) -> None:
 def draw_places(axes: Axes, box: Box, limit: int = 18, avoid: Iterable[tuple[float, float]] = ()) -> None:
     """Name the largest places that fit, clear of each other and of the latitudes and longitudes in ``avoid``.
 
-    Call it once the axes have their final size.
+    Call it last, once the axes have their final size: it also keeps clear of their legend and texts.
     """
     axes.apply_aspect()
     size = _LABEL_POINTS * axes.figure.dpi / 72
     marks = [axes.transData.transform((float(box.unwrap(lon)), lat)) for lat, lon in avoid]
     taken = [Bbox(np.array([mark - size / 3, mark + size / 3])) for mark in marks]
-    labels: list[Bbox] = []
+    labels = [artist.get_window_extent().padded(size) for artist in (*axes.texts, axes.get_legend()) if artist]
     spacing_km = (box.north - box.south) * KM_PER_DEGREE / 11
     for place in spread_out(places_in(box, limit=1500), spacing_km, limit):
         at = float(box.unwrap(place.longitude)), place.latitude
@@ -76,7 +76,7 @@ def draw_places(axes: Axes, box: Box, limit: int = 18, avoid: Iterable[tuple[flo
         if not free:
             continue
         side = min(free, key=lambda s: 10 * rooms[s].count_overlaps(labels) + rooms[s].count_overlaps(taken))
-        if rooms[side].count_overlaps(labels):
+        if rooms[side].count_overlaps(labels) or any(label.contains(x, y) for label in labels):
             continue
         labels.append(rooms[side])
         axes.plot(*at, "o", markersize=3.2, color=INK, markeredgecolor="white", markeredgewidth=0.6, zorder=6)

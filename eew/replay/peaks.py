@@ -4,7 +4,7 @@ import numpy as np
 from scipy import signal
 
 from eew.geo import distance_km
-from eew.replay.measure import Waveforms, acceleration_g, clipped, horizontal_sensors, high_pass
+from eew.replay.measure import Waveforms, acceleration_g, clipped, high_pass, horizontal_sensors
 from eew.replay.record import Record
 from eew.shaking.intensity import GAL_PER_G
 from eew.shaking.maps.types import Observation, Quake

@@ -17,6 +17,7 @@ from eew.tables.numbers import degrees
 from eew.tables.text import decode, parse_json, read_bytes, wide_encoding
 
 _MOST_G = 10.0
+_LONGEST_NAME = 60
 _PGA_UNITS = {"pga_g": 1.0, "pga_gal": GAL_PER_G, "pga_m_s2": GAL_PER_G / 100}
 _PEAK_ALIASES = {"station": ("name", "code", "id"), "pga_gal": ("pga_cm_s2",), "pgv_cms": ("pgv_cm_s",)}
 _ENDS = ("start", "end")
@@ -54,7 +55,8 @@ def read_peaks(path: Path) -> list[Observation]:
 
     def observation(row: Row) -> Observation:
         return Observation(
-            row.optional_text("station") or f"line {row.line}",
+            # The name goes into logs and pictures, where a control character would act.
+            "".join(filter(str.isprintable, row.optional_text("station") or f"line {row.line}"))[:_LONGEST_NAME],
             *row.position(),
             row.number(column, 0, _MOST_G * _PGA_UNITS[column]) / _PGA_UNITS[column],
             row.optional_number("pgv_cms", 0, 1000),

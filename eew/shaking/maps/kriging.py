@@ -22,7 +22,8 @@ _NOISE_SIGMA = 0.1  # lets two sensors in one place disagree
 _USUAL_RANGE_KM = 15.0
 _RANGES_KM = (4.0, 8.0, 15.0, 30.0, 60.0)
 _LOCAL_SHARES = (0.15, 0.4)
-_CHUNK = 2048  # places at a time, to stay in the processor's cache
+_CACHED_PAIRS = 50_000  # of places and stations at a time, to stay in the processor's cache
+_BATCHED_PAIRS = 8_000_000  # to a matrix product: BLAS threads wait for one another after each, long on a busy machine
 
 _IMPOSSIBLE_SIGMAS = 6.0
 _GROSS_SIGMAS = 4.0
@@ -60,7 +61,7 @@ class _Covariance:
         total += _BIAS_SHARE * self.sigma**2
         for share, range_km in ((1 - self.local_share, self.range_km), (self.local_share, _LOCAL_RANGE_KM)):
             # The floor keeps single precision clear of subnormal numbers, which are many times slower.
-            total += field * share * np.exp(np.maximum(apart_km / -range_km, -30))
+            total += field * share * np.exp(np.maximum(apart_km * (-1 / range_km), -30))
         return np.asarray(total)
 
     def factor(self, places: Places) -> Floats:
@@ -130,9 +131,18 @@ class Kriging:
         """The expected residual and its standard deviation."""
         count, sigma = len(places.ln_distance), self._covariance.sigma
         mean, explained = np.empty(count), np.empty(count)
-        for start in range(0, count, _CHUNK):
-            part = slice(start, start + _CHUNK)
-            white = self._covariance.between(places.take(part), self._places, np.float32) @ self._whiten
-            mean[part], explained[part] = white @ self._white, np.einsum("ij,ij->i", white, white)
+        for part in self._parts(count, _BATCHED_PAIRS):
+            white = self._covariances(places.take(part)) @ self._whiten
+            mean[part], explained[part] = np.einsum("ij,j->i", white, self._white), np.einsum("ij,ij->i", white, white)
         variance = sigma**2 + self._covariance.lever(places) ** 2 - explained
         return mean, np.sqrt(np.clip(variance, 0, sigma**2))
+
+    def _parts(self, count: int, pairs: int) -> list[slice]:
+        step = pairs // len(self._white)
+        return [slice(start, start + step) for start in range(0, count, step)]
+
+    def _covariances(self, places: Places) -> NDArray[np.float32]:
+        found = np.empty((len(places.ln_distance), len(self._white)), dtype=np.float32)
+        for part in self._parts(len(found), _CACHED_PAIRS):
+            found[part] = self._covariance.between(places.take(part), self._places, np.float32)
+        return found

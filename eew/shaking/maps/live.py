@@ -38,7 +38,9 @@ class LiveField:
 
     def overlay(self) -> Overlay:
         """A transparent picture for a web map."""
-        return intensity_overlay(self.grid, self.mmi, _QUIET_OPACITY, pixels=2 * self.grid.size)
+        return intensity_overlay(
+            self.grid, self.mmi, least_opacity=_QUIET_OPACITY, feather=0.008, pixels=3 * self.grid.size
+        )
 
     def netcdf(self) -> bytes:
         """Both layers as classic NetCDF."""

@@ -66,10 +66,10 @@ def _picture(shakemap: ShakeMap, draw_layer: Callable[[Axes, Axes, ShakeMap], No
         axes.set_autoscale_on(False)
         draw_layer(axes, key, shakemap)
         _draw_legend(axes, [*_draw_source(axes, shakemap), *_draw_stations(axes, shakemap)])
-        marks = [(s.observation.latitude, s.observation.longitude) for s in shakemap.field.stations]
-        draw_places(axes, shakemap.grid.box, 22, [(shakemap.quake.latitude, shakemap.quake.longitude), *marks])
         _draw_scale(axes, shakemap)
         _draw_words(figure, axes, shakemap, what)
+        marks = [(s.observation.latitude, s.observation.longitude) for s in shakemap.field.stations]
+        draw_places(axes, shakemap.grid.box, 24, marks)
         out = io.BytesIO()
         figure.savefig(out, format="png", metadata={"Title": f"{shakemap.mark} {shakemap.title}".strip()})
         return out.getvalue()
@@ -119,6 +119,8 @@ def _draw_source(axes: Axes, shakemap: ShakeMap) -> list[Artist]:
     quake = shakemap.quake
     star: dict[str, Any] = {"markersize": 15, "color": "white", "markeredgecolor": "black", "markeredgewidth": 0.9}
     drawn: list[Artist] = [*axes.plot(quake.longitude, quake.latitude, "*", label="Epicentre", zorder=8, **star)]
+    # The names of towns keep clear of any text, even a blank one.
+    axes.text(quake.longitude, quake.latitude, " ", fontsize=1)
     if (trace := rupture_line(shakemap)) is not None:
         drawn += axes.plot(*trace.T, color="black", linewidth=2, path_effects=_HALO, label="Rupture", zorder=4.5)
     if shakemap.faults:
