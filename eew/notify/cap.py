@@ -55,7 +55,7 @@ class CapWriter:
 
     def headline(self, message: Message) -> str:
         """The title of a feed entry."""
-        return self._wording.draft(message, message.issued_at).letter().subject
+        return self._wording.draft(message, message.issued_at).subject(message.forecasts)
 
     def _document(self, message: Message | Notice) -> bytes:
         root, sender = Element("alert", xmlns=NAMESPACE), self.settings.sender

@@ -104,10 +104,22 @@ class Thread:
 
     def _record(self, member: Member, message: Message, result: Result) -> None:
         now, solution, places = time.time(), message.solution, message.places
-        who = solution.event_id, self.name, self.target, "feed" if member.role == "feed" else member.recipient.channel
-        what = message.id, message.kind, solution.revision, message.issued_at, message.places_json
-        error = str(result.error) if result.error else None
-        attempt = Attempt(*who, *what, result.outcome, now, places[0].s_arrival - now, error, result.provider_id)
+        attempt = Attempt(
+            event_id=solution.event_id,
+            recipient=self.name,
+            target=self.target,
+            channel="feed" if member.role == "feed" else member.recipient.channel,
+            message_id=message.id,
+            kind=message.kind,
+            revision=solution.revision,
+            issued_at=message.issued_at,
+            places=message.places_json,
+            outcome=result.outcome,
+            at=now,
+            seconds_left=places[0].s_arrival - now,
+            error=str(result.error) if result.error else None,
+            provider_id=result.provider_id,
+        )
         self.told = self.told.after(attempt, places)
         self.fanout.journal.note(attempt)
 
@@ -122,6 +134,7 @@ class Sweeper:
         self._fanout = fanout
         self._members = members
         self._sorting = sorting
+        self._tick_s = TICK_S  # A long list is looked through less often.
         self.wanted = asyncio.Event()
 
     def pending(self, now: float | None = None) -> list[Event]:
@@ -129,7 +142,7 @@ class Sweeper:
         found = []
         for event in reversed(self._fanout.events.values()):
             bulletin, version, at = event.swept.get(self, (None, 0, 0.0))
-            timed = now is not None and at <= event.bulletin.settled_at and now >= at + TICK_S
+            timed = now is not None and at <= event.bulletin.settled_at and now >= at + self._tick_s
             if timed or bulletin is not event.bulletin or version != self._fanout.roster.version:
                 found.append(event)
         return sorted(found, key=lambda event: (self in event.swept, event.bulletin.status != "actual"))
@@ -149,19 +162,26 @@ class Sweeper:
 
     async def _sweep(self, event: Event) -> None:
         fanout = self._fanout
-        if self._sorting and event.swept.get(self, (None,))[0] is not event.bulletin:
+        last = event.swept.get(self, (None, 0))
+        if self._sorting and last[0] is not event.bulletin:
             await fanout.journal.committed(HEAD_START_S)
         await fanout.triggers_first.passed()
         start = event.bulletin, fanout.roster.version, time.time()
-        pause_at = time.monotonic() + SLICE_S
+        is_news, pause_at = last[:2] != start[:2], time.monotonic() + SLICE_S
         for member in self._members():
-            if fanout.visit(event, member, time.time()) and self._sorting:
+            if member.recipient.name in event.threads:
+                # Between revisions, time alone can only bring a summary or an update that was held back.
+                concerned = is_news or member.summary or member.role == "person"
+            else:
+                concerned = is_news and bool(event.before_restart or event.bulletin.reached(member.interest))
+            if concerned and fanout.visit(event, member, time.time()) and self._sorting:
                 self._sorting.close(SORTING_S)
             if time.monotonic() > pause_at:
                 await asyncio.sleep(0)
                 await fanout.triggers_first.passed()
                 pause_at = time.monotonic() + SLICE_S
         event.swept[self] = start
+        self._tick_s = min(max(TICK_S, 10 * (time.time() - start[2])), 10 * TICK_S)
         if self._sorting:
             self._sorting.open()
 

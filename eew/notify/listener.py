@@ -17,8 +17,10 @@ import aiomqtt
 
 from eew.errors import InputError, UserError
 from eew.notify.channels.mqtt import MISSED_BEATS, broker_tls, make_client, reconnect_wait_s
+from eew.notify.messages import digest
 from eew.notify.screening import Screen, Verdict, environment
 from eew.notify.settings import MqttSettings
+from eew.notify.topics import HEARTBEAT
 from eew.times import iso
 
 log = logging.getLogger(__name__)
@@ -42,7 +44,11 @@ class Actions:
 
 
 class Listener:
-    """Prints a line of JSON for everything that it acts on. ``silence_s`` overrides the heartbeat's own expiry."""
+    """Prints a line of JSON for everything that it acts on.
+
+    ``silence_s`` overrides the heartbeat's own expiry. Under a ``session`` name, the broker keeps what comes while the
+    link is down; the screen makes that safe, by dropping whatever has expired.
+    """
 
     def __init__(
         self,
@@ -51,6 +57,7 @@ class Listener:
         actions: Actions,
         state_file: Path | None = None,
         silence_s: float | None = None,
+        session: str | None = None,
     ) -> None:
         self._broker = broker
         self._screen = screen
@@ -58,6 +65,8 @@ class Listener:
         self._state_file = state_file
         self._silence_s = silence_s
         self._tls = broker_tls(broker)
+        self._session = bool(session)
+        self._identifier = f"eew-listen-{digest(session) if session else secrets.token_hex(5)}"
         self._alive: bool | None = None
         self._ever_connected = False
         self._watchdog: asyncio.TimerHandle | None = None
@@ -78,7 +87,7 @@ class Listener:
         try:
             while True:
                 try:
-                    async with make_client(self._broker, self._tls, f"eew-listen-{secrets.token_hex(5)}") as client:
+                    async with make_client(self._broker, self._tls, self._identifier, session=self._session) as client:
                         failures = 0
                         await self._listen(client)
                 except aiomqtt.MqttError as error:
@@ -100,7 +109,8 @@ class Listener:
 
     async def _listen(self, client: aiomqtt.Client) -> None:
         wanted = list(self._screen.topics())
-        granted = await client.subscribe([(topic, 1) for topic in wanted])
+        # At QoS 0, heartbeats do not pile up in a session.
+        granted = await client.subscribe([(topic, int(topic != HEARTBEAT)) for topic in wanted])
         for topic, code in zip(wanted, granted, strict=False):
             if getattr(code, "is_failure", False):
                 log.error("the broker does not let this user read %s", topic)

@@ -36,7 +36,6 @@ from eew.notify.lanes import Lane
 from eew.notify.messages import Attachment
 from eew.notify.notices import Notices
 from eew.notify.preview import preview
-from eew.notify.recipients import listed_members
 from eew.notify.roster import Conflict, Roster
 from eew.notify.settings import MqttSettings, NotifySettings, email_address
 from eew.notify.signing import public_text
@@ -131,7 +130,8 @@ class Notifier:
             self._fanout.resume(history, after_restart=False)
         latest = self._fanout.events[event_id].bulletin
         solution = replace(latest.solution, revision=latest.solution.revision + 1, issued_at=time.time())
-        self.publish(Update(solution, latest.update.forecasts, "cancelled", reason), latest.status)
+        storable = reason.encode(errors="replace").decode()
+        self.publish(Update(solution, latest.update.forecasts, "cancelled", storable), latest.status)
         return True
 
     async def preview(self, update: Update, status: Status) -> dict[str, Any]:
@@ -151,7 +151,7 @@ class Notifier:
         """
         names = frozenset(target.name for target in targets)
         async with self._reloading:
-            listed = await asyncio.to_thread(listed_members, settings, names)
+            listed = await asyncio.to_thread(self._roster.read_anew, settings, names)
             wording = await asyncio.to_thread(Wording, settings.alerts)
             await self._board.configure(settings)
             if (settings.mqtt, settings.signing_key) != (self._settings.mqtt, self._settings.signing_key):

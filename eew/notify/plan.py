@@ -35,9 +35,11 @@ class Member:
     interest: Interest
     summary: bool
     source: Literal["config", "file", "api", "public"] = "config"
+    since: float = 0.0
+    """When it joined a running service. Nobody has missed an earthquake that was over by then."""
 
 
-def member_of(recipient: Recipient, source: Literal["config", "file", "api"] = "config") -> Member:
+def member_of(recipient: Recipient, source: Literal["config", "file", "api"] = "config", since: float = 0.0) -> Member:
     """A listed recipient."""
     r = recipient
     roles: dict[str, Role] = {"mqtt": "trigger", "webhook": "cap" if r.format == "cap" else "machine"}
@@ -47,7 +49,7 @@ def member_of(recipient: Recipient, source: Literal["config", "file", "api"] = "
         min_mmi = DEFAULT_SHUTDOWN_MMI if role == "trigger" else DEFAULT_MMI
     interest = Interest(frozenset(r.targets), min_mmi, r.min_pga_g, r.min_confidence, r.min_stations, r.unknown_size)
     summary = role != "machine" if r.summary is None else r.summary
-    return Member(r, role, "trigger" if role == "trigger" else r.channel, interest, summary, source)
+    return Member(r, role, "trigger" if role == "trigger" else r.channel, interest, summary, source, since)
 
 
 def public_members(settings: AlertSettings) -> tuple[Member, Member]:
@@ -55,8 +57,9 @@ def public_members(settings: AlertSettings) -> tuple[Member, Member]:
     interest = Interest(min_mmi=settings.min_mmi, unknown_size=settings.unknown_size)
     topics = Recipient.model_construct(name=TOPICS, channel="mqtt", exercises=True)
     feed = Recipient.model_construct(name=FEED, channel="webhook", format="cap", exercises=True)
-    return Member(topics, "machine", "mqtt", interest, False, "public"), Member(
-        feed, "feed", "feed", interest, True, "public"
+    return (
+        Member(topics, "machine", "mqtt", interest, False, "public"),
+        Member(feed, "feed", "feed", interest, True, "public"),
     )
 
 
@@ -80,7 +83,9 @@ def due(member: Member, target: str, bulletin: Bulletin, told: Told, now: float)
         message = None  # A wrong number stays wrong, and each try may cost money.
     else:
         message = _news(member, target, bulletin, told, now)
-    return message if message and now < message.expires_at else None
+    if message is None or now >= message.expires_at:
+        return None
+    return None if message.kind == "missed" and member.since > message.issued_at else message
 
 
 def presumed(member: Member, target: str, history: Iterable[Bulletin], told: Told) -> Told:
@@ -164,9 +169,9 @@ def _is_update_due(role: Role, bulletin: Bulletin, told: Told, coming: frozenset
         return False
     if len(pairs) < len(coming):
         # A place not yet warned. Those who follow dozens would otherwise be told of each in turn.
-        return role != "person" or told.count <= 2 * MAX_UPDATES
+        return role != "person" or told.messages <= 2 * MAX_UPDATES
     material = any(_is_material(said, forecast, now) for said, forecast in pairs)
-    return material and (role != "person" or told.count <= MAX_UPDATES)
+    return material and (role != "person" or told.messages <= MAX_UPDATES)
 
 
 def _is_material(said: Place, forecast: Forecast, now: float) -> bool:

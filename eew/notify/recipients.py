@@ -82,7 +82,7 @@ def _rows(path: Path) -> tuple[Row, ...]:
 def _fields(row: Row, targets: Collection[str]) -> dict[str, object]:
     fields: dict[str, object] = {"name": row.text("name"), "channel": row.text("channel")}
     for column in Recipient.model_fields:
-        text = row.optional_text(column) if column in row.cells else None
+        text = row.optional_text(column)
         if text is None:
             continue
         if column in _NUMBERS:
@@ -92,6 +92,8 @@ def _fields(row: Row, targets: Collection[str]) -> dict[str, object]:
             fields[column] = row.flag(column)
         elif column == "targets":
             fields[column] = _split_targets(text, targets)
+        elif column == "name":
+            fields[column] = " ".join(text.split())
         elif column == "secret":
             fields[column] = text.split()
         else:

@@ -2,6 +2,7 @@
 
 import asyncio
 import base64
+import dataclasses
 import logging
 import secrets
 import time
@@ -45,6 +46,14 @@ class Roster:
         self._public = public_members(settings.alerts)
         self._index()
 
+    def read_anew(self, settings: NotifySettings, targets: Collection[str]) -> dict[str, Member]:
+        """The list for :meth:`replace`, with newcomers dated. It reads a file, so call it in a thread."""
+        known, now = self._listed, time.time()
+        return {
+            name: dataclasses.replace(member, since=known[name].since if name in known else now)
+            for name, member in listed_members(settings, targets).items()
+        }
+
     def _index(self) -> None:
         self.members = self._listed | {name: m for name, m in self._added.items() if name not in self._listed}
         everyone = self.members.values()
@@ -59,7 +68,8 @@ class Roster:
         """Read what the store holds. Raises ``StoreError``."""
         async with self._changing:
             self._blocks = await self._store.read(stored.blocks) | self._blocks
-            self._added = await asyncio.to_thread(_members, await self._store.read(stored.added))
+            rows, times = await self._store.read(stored.added), await self._store.read(stored.times_added)
+            self._added = await asyncio.to_thread(_members, rows, times)
             self._index()
 
     def reachable(self, name: str) -> Member | None:
@@ -95,7 +105,7 @@ class Roster:
             if recipient.name in self.members:
                 raise Conflict(f"there is already a recipient named {recipient.name!r}")
             await self._store.write(stored.add, recipient.name, kept, time.time())
-            member = self._added[recipient.name] = member_of(recipient, "api")
+            member = self._added[recipient.name] = member_of(recipient, "api", time.time())
             self._index()
         return self.describe(member) | made
 
@@ -151,11 +161,11 @@ def shown_address(recipient: Recipient) -> str:
     return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}{'?…' * bool(parts.query)}"
 
 
-def _members(rows: list[dict[str, Any]]) -> dict[str, Member]:
+def _members(rows: list[dict[str, Any]], times: dict[str, float]) -> dict[str, Member]:
     members = {}
     for fields in rows:
         try:
-            members[fields["name"]] = member_of(parse_recipient(fields), "api")
+            members[fields["name"]] = member_of(parse_recipient(fields), "api", times[fields["name"]])
         except UserError as error:
             log.error("the stored recipient %s is left out: %s", fields["name"], error)
     return members

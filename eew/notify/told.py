@@ -2,12 +2,15 @@
 
 import json
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 from eew.notify.messages import Place, Reference
 from eew.store.deliveries import Attempt
 
 MAX_REFERENCES = 20
+# Records that say the same share their parts: every object kept is one more for the garbage collector to pause over.
+_shared_reference = lru_cache(maxsize=1024)(Reference)
 
 
 class Told(NamedTuple):
@@ -19,7 +22,7 @@ class Told(NamedTuple):
     at: float = 0.0
     places: tuple[Place, ...] = ()
     """The last that was said of each target."""
-    count: int = 0
+    messages: int = 0
     chain: tuple[Reference, ...] = ()
     """The first message and the latest ones."""
     maybe_targets: frozenset[str] = frozenset()
@@ -31,12 +34,12 @@ class Told(NamedTuple):
 
     def after(self, attempt: Attempt, places: tuple[Place, ...]) -> "Told":
         """The record once an attempt is added."""
-        reference = Reference(attempt.message_id, attempt.issued_at)
+        reference = _shared_reference(attempt.message_id, attempt.issued_at)
         if attempt.outcome == "sent":
             if self.places:
                 places = tuple({place.name: place for place in (*self.places, *places)}.values())
             chain = _extended(self.chain, reference)
-            said = attempt.kind, attempt.revision, attempt.at, places, self.count + 1, chain
+            said = attempt.kind, attempt.revision, attempt.at, places, self.messages + 1, chain
             return Told(*said, self.maybe_targets, self.maybe_chain)
         if attempt.outcome == "unanswered" and attempt.kind != "cancel":
             return self.perhaps(reference, places)
@@ -53,6 +56,7 @@ class Told(NamedTuple):
 NOTHING = Told()
 
 
+@lru_cache(maxsize=1024)
 def _extended(chain: tuple[Reference, ...], reference: Reference) -> tuple[Reference, ...]:
     if reference in chain:
         return chain

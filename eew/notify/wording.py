@@ -140,11 +140,14 @@ class Draft:
             self._letter = self.letter_about(self._message.forecasts)
         return self._letter
 
+    def subject(self, forecasts: tuple[Forecast, ...]) -> str:
+        """The action, and the first few places."""
+        return self._marked(f"{self.say(f'{self._message.kind}_lead')} {self._names(forecasts, ALWAYS_NAMED)}")
+
     def letter_about(self, forecasts: tuple[Forecast, ...]) -> Letter:
         """The message in full, for some of its targets."""
         message, kind = self._message, self._message.kind
-        subject = self._marked(f"{self.say(f'{kind}_lead')} {self._names(forecasts, ALWAYS_NAMED)}")
-        action = self.say(f"{kind}_action")
+        subject, action = self.subject(forecasts), self.say(f"{kind}_action")
         if message.status != "actual":
             action = f"{self.say('exercise')} {self.say('exercise_note')}\n\n{action}"
         if kind == "cancel":

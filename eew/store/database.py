@@ -21,7 +21,7 @@ from typing import Concatenate, ParamSpec, Self, TypeVar
 
 from eew.errors import InputError
 from eew.store import retention
-from eew.store.schema import migrate
+from eew.store.schema import MIGRATIONS, migrate
 from eew.store.settings import StoreSettings
 
 log = logging.getLogger(__name__)
@@ -59,6 +59,22 @@ def connect(path: Path | None) -> sqlite3.Connection:
         db.close()
         raise
     return db
+
+
+def _open_sealed(path: Path | None) -> sqlite3.Connection | None:
+    """Read a cleanly closed file without the side files that even a reader must otherwise create.
+
+    It is how a service that starts on a full disk learns its recipients.
+    """
+    journal = Path(f"{path}-wal")
+    if path is None or not path.exists() or (journal.exists() and journal.stat().st_size):
+        return None
+    db = sqlite3.connect(f"{path.resolve().as_uri()}?immutable=1", uri=True)
+    db.row_factory = sqlite3.Row
+    if db.execute("PRAGMA user_version").fetchone()[0] == len(MIGRATIONS):
+        return db
+    db.close()
+    return None
 
 
 class Store:
@@ -159,6 +175,9 @@ class Store:
     def _transact(self, thread: ThreadPoolExecutor, job: Callable[[sqlite3.Connection], T]) -> T:
         try:
             if thread not in self._connections:
+                if thread is not self._writer and self._error and (sealed := _open_sealed(self.path)):
+                    with contextlib.closing(sealed):
+                        return job(sealed)
                 self._connections[thread] = connect(self.path)
             with self._connections[thread] as db:
                 return job(db)

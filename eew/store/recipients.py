@@ -21,6 +21,11 @@ def added(db: sqlite3.Connection) -> list[dict[str, Any]]:
     return [json.loads(fields) for (fields,) in db.execute("SELECT fields FROM recipients ORDER BY rowid")]
 
 
+def times_added(db: sqlite3.Connection) -> dict[str, float]:
+    """When each was added, by name."""
+    return dict(map(tuple, db.execute("SELECT name, added_at FROM recipients")))
+
+
 def block(db: sqlite3.Connection, channel: str, address: str, reason: str, at: float) -> None:
     """Note an opt-out or a retired endpoint. It holds for the address, under whatever name that is listed."""
     db.execute("INSERT OR REPLACE INTO blocks VALUES (?, ?, ?, ?)", (channel, address, reason, at))

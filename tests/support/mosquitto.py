@@ -5,10 +5,12 @@ import getpass
 import json
 import socket
 import subprocess
+import threading
 import time
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, contextmanager
 
 import aiomqtt
+from paho.mqtt import client as paho
 
 from tests.support.places import free_port, program
 
@@ -54,6 +56,23 @@ class Mosquitto:
     def stop(self):
         self._process.kill()
         self._process.wait()
+
+    @contextmanager
+    def subscriber(self, topic):
+        """Subscribes without yielding to the event loop. Yields a list of paho messages, filled by a thread."""
+        messages, ready = [], threading.Event()
+        client = paho.Client(paho.CallbackAPIVersion.VERSION2)
+        client.on_message = lambda _, __, message: messages.append(message)
+        client.on_subscribe = lambda *_: ready.set()
+        client.connect("127.0.0.1", self.port)
+        client.subscribe(topic, qos=1)
+        client.loop_start()
+        try:
+            assert ready.wait(30)
+            yield messages
+        finally:
+            client.disconnect()
+            client.loop_stop()
 
     __enter__ = start
 

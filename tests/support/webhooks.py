@@ -72,7 +72,7 @@ class Receiver(LoopbackServer):
         path, peer = request.path[1:], request.transport.get_extra_info("peername")
         if request.method != "POST":
             self.probes.append(peer)
-            return web.Response(status=204)
+            return web.Response(status=404, text="not found")
         answer = self.script[path].popleft() if self.script[path] else self.always.get(path, 204)
         status, headers = answer if isinstance(answer, tuple) else (answer, None)
         self.posts.append(Post(path, request.headers, await request.read(), status, peer))

@@ -31,6 +31,12 @@ def listen(
     on_drill: Annotated[str | None, _command("Run for an exercise; implies --exercises.")] = None,
     exercises: Annotated[bool, typer.Option("--exercises", help="Show exercises. They never start --run.")] = False,
     state: Annotated[Path | None, typer.Option(help="A file that remembers, across restarts, what was done.")] = None,
+    session: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="A name, unique to this listener, under which the broker keeps what it misses."
+        ),
+    ] = None,
     silence_s: Annotated[
         float | None, typer.Option(min=0.1, help="Silence that counts as a lost heartbeat; by default three beats.")
     ] = None,
@@ -68,7 +74,7 @@ def listen(
     keys = [parse_public(text) for text in key]
     screen = Screen(keys, recipient or None, target or None, min_mmi, exercises or bool(on_drill))
     actions = Actions(run, on_drill, on_cancel, on_lost, on_restored)
-    asyncio.run(_until_stopped(Listener(broker, screen, actions, state, silence_s)))
+    asyncio.run(_until_stopped(Listener(broker, screen, actions, state, silence_s, session)))
 
 
 async def _until_stopped(listener: "Listener") -> None:

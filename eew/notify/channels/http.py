@@ -17,6 +17,7 @@ from eew.notify.plan import Member
 from eew.notify.settings import WebhookSettings
 
 WARM_EVERY_S = 45.0
+BODY_WAIT_S = 0.25
 MAX_WARM_SERVERS = 500
 MAX_RETRY_AFTER_S = 300.0
 _TEMPORARY = (408, 425, 429)
@@ -105,12 +106,13 @@ class HttpChannel(Channel):
         return member.source == "api" and not self._settings.allow_private_hosts
 
     async def post(self, member: Member, url: URL, body: bytes, headers: Mapping[str, str]) -> None:
-        """Only a 2xx answer is success. Its body is never read, so its size and pace cannot matter."""
+        """Only a 2xx answer is success. Its body is never read, so its size cannot matter."""
         session = self._sessions[self._is_guarded(member)]
         try:
             async with session.post(url, data=body, headers=headers, allow_redirects=False) as response:
                 if not 200 <= response.status < 300:
                     raise refusal(response.status, response.headers)
+                await _let_finish(response)
         except (aiohttp.ClientError, OSError) as error:
             raise _fault(error) from None
         except RuntimeError:
@@ -122,8 +124,8 @@ class HttpChannel(Channel):
         """Reach a recipient's server without posting anything. Any answer will do. Raises ``DeliveryError``."""
         session, server = self._sessions[self._is_guarded(member)], parse_url(member.recipient.address).origin()
         try:
-            async with asyncio.timeout(self.timeout_s), session.options(server, allow_redirects=False):
-                pass
+            async with asyncio.timeout(self.timeout_s), session.options(server, allow_redirects=False) as response:
+                await _let_finish(response)
         except TimeoutError:
             raise DeliveryError(f"no answer within {self.timeout_s:g} s") from None
         except (aiohttp.ClientError, OSError) as error:
@@ -148,6 +150,14 @@ class HttpChannel(Channel):
         await asyncio.sleep(after_s)
         with contextlib.suppress(DeliveryError, ValueError):
             await self.probe(member)
+
+
+async def _let_finish(response: aiohttp.ClientResponse) -> None:
+    """A connection is kept only if the answer has ended, and many servers send the body just after the headers."""
+    if not response.content.is_eof():
+        with contextlib.suppress(TimeoutError, aiohttp.ClientError, OSError):
+            async with asyncio.timeout(BODY_WAIT_S):
+                await response.content.wait_eof()
 
 
 def _fault(error: Exception) -> DeliveryError:

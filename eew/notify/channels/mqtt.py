@@ -32,6 +32,9 @@ TIMEOUT_S = 5.0
 KEEPALIVE_S = 5
 FIRST_CONNECTION_S = 2.0
 MISSED_BEATS = 3
+REGROUP_S = 3.0
+"""A restarted broker has forgotten its subscribers, who may come back after we do. A trigger that is sent this soon
+after a reconnection is therefore sent once more, unchanged, this much later."""
 
 
 def broker_tls(settings: MqttSettings) -> ssl.SSLContext | None:
@@ -40,9 +43,14 @@ def broker_tls(settings: MqttSettings) -> ssl.SSLContext | None:
 
 
 def make_client(
-    settings: MqttSettings, tls: ssl.SSLContext | None, identifier: str, will: aiomqtt.Will | None = None
+    settings: MqttSettings,
+    tls: ssl.SSLContext | None,
+    identifier: str,
+    will: aiomqtt.Will | None = None,
+    *,
+    session: bool = False,
 ) -> aiomqtt.Client:
-    """A client for one connection, with a clean session: nothing queued at the broker is ever replayed to it."""
+    """A client for one connection. With ``session`` (3.1.1 only), the broker queues for it while it is away."""
     client = aiomqtt.Client(
         settings.host,
         settings.port,
@@ -51,6 +59,7 @@ def make_client(
         identifier=identifier,
         protocol=aiomqtt.ProtocolVersion.V5 if settings.version == "5" else aiomqtt.ProtocolVersion.V311,
         will=will,
+        clean_session=False if session else None,
         tls_context=tls,
         timeout=TIMEOUT_S,
         keepalive=KEEPALIVE_S,
@@ -84,6 +93,8 @@ class MqttChannel(Channel):
         self._unacknowledged: set[asyncio.Timeout] = set()
         self._tried = asyncio.Event()
         self._closing = False
+        self._regrouped_at = 0.0
+        self._repeats: dict[tuple[str, str], asyncio.Task[None]] = {}
         self.down = "not connected yet"
         self.detection: str | None = None
         """Whether the service can detect earthquakes, for the heartbeat."""
@@ -99,6 +110,8 @@ class MqttChannel(Channel):
     async def close(self) -> None:
         """Say goodbye, since a broker sends no will after a clean exit."""
         self._closing = True
+        for repeat in self._repeats.values():
+            repeat.cancel()
         if self._heartbeat:
             with contextlib.suppress(DeliveryError, TimeoutError):
                 async with asyncio.timeout(1):
@@ -120,9 +133,24 @@ class MqttChannel(Channel):
             chosen = [topic(recipient.name, message.status)]
             if recipient.address and message.kind != "cancel":
                 chosen.append(topics.for_status(recipient.address, message.status))
-        payload = sign(self._key, body)
-        for name in dict.fromkeys(chosen):
+        payload, chosen = sign(self._key, body), list(dict.fromkeys(chosen))
+        for name in chosen:
             await self._publish(name, payload, lasts_s)
+        if isinstance(message, Message) and member.role == "trigger":
+            self._plan_repeat((recipient.name, message.solution.event_id), chosen, payload, message.expires_at)
+
+    def _plan_repeat(self, key: tuple[str, str], chosen: list[str], payload: bytes, expires_at: float) -> None:
+        async def repeat() -> None:
+            await asyncio.sleep(REGROUP_S)
+            del self._repeats[key]
+            with contextlib.suppress(DeliveryError):
+                for topic in chosen if time.time() < expires_at else ():
+                    await self._publish(topic, payload, expires_at - time.time())
+
+        if earlier := self._repeats.pop(key, None):
+            earlier.cancel()  # A trigger must not follow its own cancellation.
+        if time.monotonic() < self._regrouped_at:
+            self._repeats[key] = asyncio.create_task(repeat())
 
     async def _publish(self, topic: str, payload: bytes, lasts_s: float | None) -> None:
         if self._client is None:
@@ -156,6 +184,7 @@ class MqttChannel(Channel):
                 async with make_client(self._settings, self._tls, self._identifier, will) as client:
                     if failures:
                         log.info("connected to the MQTT broker")
+                        self._regrouped_at = time.monotonic() + REGROUP_S
                     failures = 0
                     await self._serve(client)
             except Exception as error:

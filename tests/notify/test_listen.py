@@ -1,0 +1,200 @@
+"""The reference subscriber and the key that it trusts."""
+
+import asyncio
+import json
+import stat
+
+import pytest
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+from hypothesis import given
+from hypothesis import strategies as st
+from typer.testing import CliRunner
+
+from eew.cli.main import build_app
+from eew.errors import InputError, UserError
+from eew.notify.listener import Actions, Listener
+from eew.notify.messages import encode
+from eew.notify.screening import Screen
+from eew.notify.settings import MqttSettings, NotifySettings
+from eew.notify.signing import public_text, service_key, sign
+from eew.times import iso
+from tests.support.mosquitto import Mosquitto
+from tests.support.places import EEW
+from tests.support.updates import until, update
+
+KEY, NOW, TOPIC = Ed25519PrivateKey.generate(), 1_700_000_000.0, "eew/shutdown/gas"
+TRIGGER = {
+    "event_id": "quake",
+    "kind": "warning",
+    "status": "actual",
+    "recipient": "gas",
+    "target": "Athens",
+    "mmi": 6.2,
+    "issued_at": iso(NOW),
+    "expires_at": iso(NOW + 30),
+}
+
+
+def signed(key=KEY, **changes):
+    return sign(key, encode(TRIGGER | changes))
+
+
+def screen(**options):
+    return Screen([Ed25519PrivateKey.generate().public_key(), KEY.public_key()], **(options or {"recipient": "gas"}))
+
+
+@pytest.mark.parametrize(
+    ("topic", "payload", "retained", "reason"),
+    [
+        (TOPIC, signed(Ed25519PrivateKey.generate()), False, "not signed"),
+        (TOPIC, signed().replace(b"6.2", b"9.2"), False, "not signed"),
+        (TOPIC, encode(TRIGGER), False, "not signed"),
+        (TOPIC, signed(), True, "retained"),
+        (TOPIC, signed(expires_at=iso(NOW)), False, "expired"),
+        (TOPIC, signed(issued_at=iso(NOW + 600), expires_at=iso(NOW + 630)), False, "future"),
+        (TOPIC, signed(status="exercise"), False, "an exercise"),
+        (TOPIC, signed(recipient="water"), False, "someone else"),
+        (TOPIC, signed(recipient=None), False, "someone else"),
+        (TOPIC, sign(KEY, b'{"kind":"heartbeat"}'), False, "not the kind"),
+        ("eew/exercise/shutdown/gas", signed(status="exercise"), False, "not asked for"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_what_is_dropped_does_not_use_up_the_real_trigger(topic, payload, retained, reason):
+    rules = screen()
+    verdict = rules.judge(topic, payload, retained, NOW)
+    assert (verdict.action, reason in verdict.reason) == ("drop", True)
+    assert [rules.judge(TOPIC, signed(), False, NOW).action for _ in range(2)] == ["trigger", "drop"]
+
+
+def test_trigger_that_arrives_after_its_cancellation_is_dropped():
+    rules = screen()
+    rules.judge("eew/cancel/gas", signed(kind="cancel"), False, NOW)
+    assert rules.judge(TOPIC, signed(), False, NOW).action == "drop"
+
+
+def test_target_alarm_sounds_once_when_its_own_threshold_is_reached():
+    rules = screen(target="Athens", min_mmi=5)
+    payloads = [signed(recipient=None, kind="update", mmi=mmi) for mmi in (4, 5, 6)]
+    assert [rules.judge("eew/alert/Athens", p, False, NOW).action for p in payloads] == ["drop", "trigger", "drop"]
+
+
+def test_only_a_fresh_heartbeat_of_a_service_that_can_see_counts():
+    def beat(at, **fields):
+        payload = signed(state="online", issued_at=iso(at), expires_at=iso(at + 15), **fields)
+        return rules.judge("eew/heartbeat", payload, False, NOW).action
+
+    rules = screen()
+    assert [beat(NOW - 20), beat(NOW), beat(NOW), beat(NOW + 1, detection="blind")] == [
+        "drop",
+        "alive",
+        "drop",
+        "offline",
+    ]
+
+
+@given(st.integers(0, 400), st.binary(min_size=1, max_size=8))
+def test_damaged_trigger_is_dropped(at, junk):
+    payload = signed()
+    at %= payload.index(b'"signature"')
+    assert screen().judge(TOPIC, payload[:at] + junk + payload[at:], False, NOW).action == "drop"
+
+
+async def test_listen_runs_its_command_once_and_notices_the_service_going(notifying, broker, tmp_path):
+    options = {
+        "--port": str(broker.port),
+        "--key": public_text(KEY),
+        "--recipient": "gas",
+        "--state": "state.json",
+        "--silence-s": "200",
+        "--run": 'echo "$EEW_EVENT_ID $EEW_TARGET" >> ran',
+        "--on-cancel": 'echo "$EEW_REASON" > cancelled',
+        "--on-lost": "cat > lost",
+    }
+    arguments = [word for pair in options.items() for word in pair]
+    process = await asyncio.create_subprocess_exec(*EEW, "listen", "--exercises", *arguments, cwd=tmp_path, stdout=-1)
+
+    async def next_action():
+        return json.loads(await asyncio.wait_for(process.stdout.readline(), 120))["action"]
+
+    try:
+        gas = {"name": "gas", "channel": "mqtt", "exercises": True}
+        async with notifying(gas, key=KEY, mqtt=broker.settings | {"heartbeat_s": 0.5}) as notifier:
+            assert await next_action() == "watching"
+            notifier.publish(update(), "exercise")
+            assert await next_action() == "drill"
+            notifier.publish(update(), "actual")
+            assert await next_action() == "trigger"
+            await notifier.cancel("quake", "it's $(over); `now`")
+            assert await next_action() == "cancel"
+        assert await next_action() == "lost"
+    finally:
+        process.terminate()
+        await process.wait()
+    assert process.returncode == 0
+    assert (tmp_path / "ran").read_text() == "quake Athens\n"
+    assert (tmp_path / "cancelled").read_text() == "it's $(over); `now`\n"
+    assert "offline" in json.loads((tmp_path / "lost").read_text())["reason"]
+    restarted = screen()
+    Listener(MqttSettings(port=broker.port), restarted, Actions(), tmp_path / "state.json")
+    assert restarted.judge(TOPIC, signed(), False, NOW).reason == "a repeat"
+
+
+async def test_listener_notices_silence_and_comes_back_with_the_broker(notifying, broker, capsys):
+    printed = []
+
+    def last_action():
+        printed.extend(json.loads(line)["action"] for line in capsys.readouterr().out.splitlines())
+        return printed[-1] if printed else None
+
+    settings = broker.settings | {"heartbeat_s": 0.3}
+    listening = asyncio.create_task(Listener(MqttSettings(**broker.settings), screen(), Actions()).run())
+    async with notifying({"name": "gas", "channel": "mqtt"}, key=KEY, mqtt=settings) as notifier:
+        await until(last_action)
+        broker.stop()
+        await until(lambda: last_action() == "lost")
+        broker.start()
+        await until(lambda: last_action() == "restored")
+        notifier.publish(update(), "actual")
+        await until(lambda: last_action() and "trigger" in printed)
+    listening.cancel()
+    await asyncio.gather(listening, return_exceptions=True)
+
+
+async def test_session_keeps_a_trigger_for_a_listener_that_was_away(notifying, broker, capsys):
+    async def listen_for(action):
+        task = asyncio.create_task(Listener(MqttSettings(**broker.settings), screen(), Actions(), session="v7").run())
+        await until(lambda: f'"action": "{action}"' in capsys.readouterr().out)
+        task.cancel()
+        await asyncio.gather(task, return_exceptions=True)
+
+    settings = broker.settings | {"heartbeat_s": 0.5}
+    async with notifying({"name": "gas", "channel": "mqtt"}, key=KEY, mqtt=settings) as notifier:
+        await listen_for("watching")
+        notifier.publish(update(), "actual")
+        assert await notifier.drain(60)
+        await listen_for("trigger")
+
+
+def test_mistakes_on_the_command_line(tmp_path):
+    def mistake(*arguments):
+        error = CliRunner().invoke(build_app(), ["listen", "--port", str(broker.port), *arguments]).exception
+        assert isinstance(error, UserError)
+        return str(error)
+
+    with Mosquitto(tmp_path, {"eew": "sesame"}) as broker:
+        assert "either --recipient" in mistake("--key", public_text(KEY))
+        assert "not a public key" in mistake("--key", "κλειδί", "--target", "Athens")
+        assert "refuses this user" in mistake("--key", public_text(KEY), "--target", "Athens")
+
+
+def test_key_is_made_once_and_is_the_one_that_the_service_uses(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "eew.toml").write_text('data_dir = "data"\n[[source]]\nkind = "replay"\n')
+    printed = {CliRunner().invoke(build_app(), ["key", "--config", "eew.toml"]).stdout for _ in range(2)}
+    assert printed == {public_text(service_key(NotifySettings(), tmp_path / "data")) + "\n"}
+    assert stat.S_IMODE((tmp_path / "data/signing.key").stat().st_mode) == 0o600
+    with pytest.raises(InputError, match="eew key"):
+        service_key(NotifySettings(signing_key="typo.key"), tmp_path)
+    with pytest.raises(InputError, match="not an unencrypted Ed25519"):
+        service_key(NotifySettings(signing_key="eew.toml"), tmp_path)

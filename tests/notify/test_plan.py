@@ -1,0 +1,165 @@
+"""Who is owed what, with no sockets and no clock."""
+
+import math
+from dataclasses import replace
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from eew.engine.alerts import make_alert
+from eew.notify import plan
+from eew.notify.bulletin import Bulletin
+from eew.notify.settings import Recipient
+from eew.notify.told import NOTHING, rebuild
+from eew.store.deliveries import Attempt
+from tests.support.updates import ATHENS, PATRAS, forecast, update
+
+T0 = 1_700_000_000.0
+ADDRESSES = {"sms": "+15005550001", "webhook": "http://127.0.0.1/hook", "mqtt": ""}
+
+
+class Follower:
+    """One recipient's thread. Shaking arrives at T0 + 40 and is over at T0 + 60, unless a test says otherwise."""
+
+    def __init__(self, channel, status="actual", **fields):
+        self.member = plan.member_of(Recipient(name="r", channel=channel, address=ADDRESSES[channel], **fields))
+        self.target = "Athens" if self.member.role == "machine" else ""
+        self.status, self.told, self.revision, self.attempts = status, NOTHING, 0, []
+
+    def revise(self, at_s, outcome="sent", **given):
+        self.revision += 1
+        given = given if "places" in given else {"lead_s": 40 - at_s} | given
+        self.bulletin = Bulletin(update(self.revision, now=T0 + at_s, **given), self.status)
+        return self.ask(at_s, outcome)
+
+    def ask(self, at_s, outcome="sent"):
+        m = self.message = plan.due(self.member, self.target, self.bulletin, self.told, T0 + at_s)
+        if m:
+            what = m.id, m.kind, self.revision, m.issued_at, m.places_json
+            self.attempts.append(Attempt("quake", "r", self.target, "sms", *what, outcome, T0 + at_s, 0))
+            self.told = self.told.after(self.attempts[-1], m.places)
+        return m and m.kind
+
+
+def test_machine_gets_every_revision_as_the_public_alert():
+    machine = Follower("webhook", min_mmi=4)
+    assert [machine.revise(n, mmi=mmi) for n, mmi in enumerate([3.99, 4, 4, 2])] == [
+        None,
+        "warning",
+        "update",
+        "update",
+    ]
+    given = machine.bulletin.update
+    assert machine.message.to_json() == make_alert("update", "actual", given.solution, given.forecasts[0]).to_json()
+    assert [machine.ask(4), machine.revise(5, state="ended"), machine.ask(100)] == [None] * 3
+
+
+def test_person_gets_a_warning_material_changes_and_one_summary():
+    person = Follower("sms")
+    steps = [(0, 4.5), (1, 5.6), (6, 5.4), (7, 5.6), (8, 7.7), (20, 7.0)]
+    assert [person.revise(at, mmi=mmi) for at, mmi in steps] == ["warning", None, None, "update", "update", None]
+    assert [person.revise(30, state="ended", mmi=7), person.ask(59), person.ask(60), person.ask(61)] == [
+        *(None, None, "summary", None)
+    ]
+
+
+def test_update_that_was_held_back_follows_after_the_spacing():
+    person = Follower("sms")
+    assert [person.revise(0, mmi=4), person.revise(1, mmi=5.2), person.ask(5)] == ["warning", None, "update"]
+
+
+def test_moved_arrival_and_a_size_that_becomes_known_are_material():
+    person = Follower("sms", unknown_size=True)
+    kinds = [person.revise(0, mmi=None), person.revise(6), person.revise(12, lead_s=25), person.revise(18, lead_s=5)]
+    assert kinds == ["warning", "update", None, "update"]
+    assert Follower("sms", min_mmi=0).revise(0, mmi=None) is None
+
+
+def test_summary_comes_even_if_the_earthquake_is_never_ended():
+    person = Follower("sms")
+    assert [person.revise(10), person.ask(65), person.ask(70)] == ["warning", None, "summary"]
+
+
+@pytest.mark.parametrize(
+    ("channel", "fields", "expected"),
+    [("sms", {}, "missed"), ("webhook", {"summary": True}, "missed"), ("webhook", {}, None), ("mqtt", {}, None)],
+)
+def test_expired_warning_is_never_sent(channel, fields, expected):
+    late = Follower(channel, **fields)
+    assert late.revise(0, "retrying")
+    assert late.ask(4000) is None
+    assert late.ask(60) == expected
+    if expected:
+        assert (late.message.to_json()["kind"], late.message.to_json()["s_lead_s"]) == ("summary", -20)
+    assert late.ask(200) is None
+
+
+@pytest.mark.parametrize("channel", ADDRESSES)
+@pytest.mark.parametrize(("outcome", "expected"), [("sent", "cancel"), ("unanswered", "cancel"), ("retrying", None)])
+def test_cancellation_goes_to_whoever_may_have_been_warned(channel, outcome, expected):
+    follower = Follower(channel)
+    follower.revise(0, outcome)
+    assert follower.revise(100, state="cancelled", mmi=1) == expected
+    assert follower.ask(101) is None
+
+
+@pytest.mark.parametrize(
+    ("fields", "given", "fires"),
+    [
+        ({}, {"mmi": 5.9}, False),
+        ({"min_pga_g": 0.2}, {"mmi": 9, "pga_g": 0.19}, False),
+        ({"min_pga_g": 0.2, "min_mmi": 8}, {"mmi": 7, "pga_g": 0.2}, True),
+        ({"min_confidence": 0.8}, {"source": {"confidence": 0.79}}, False),
+        ({"min_stations": 5}, {}, False),
+        ({"min_stations": 5}, {"source": {"stations": 0, "method": "manual"}}, True),
+        ({"targets": ["Patras"]}, {}, False),
+        ({}, {"mmi": None}, False),
+        ({}, {"lead_s": -3}, True),
+    ],
+)
+def test_trigger_thresholds(fields, given, fires):
+    assert Follower("mqtt", **fields).revise(0, **given) == ("shutdown" if fires else None)
+
+
+def test_trigger_has_one_id_whatever_the_revision_and_fires_once():
+    valve = Follower("mqtt")
+    assert [valve.revise(0, "unanswered"), valve.revise(1), valve.revise(2, mmi=9)] == ["shutdown", "shutdown", None]
+    assert len({attempt.message_id for attempt in valve.attempts}) == 1
+
+
+@pytest.mark.parametrize("channel", ADDRESSES)
+def test_exercise_needs_consent_and_has_ids_of_its_own(channel):
+    assert Follower(channel, "exercise").revise(0) is None
+    drill, real = Follower(channel, "exercise", exercises=True), Follower(channel)
+    assert drill.revise(0) == real.revise(0)
+    for key in ("id", "event_id", "status"):
+        assert drill.message.to_json()[key] != real.message.to_json()[key]
+    with pytest.raises(ValueError, match="is an exercise"):
+        Bulletin(drill.bulletin.update, "actual")
+
+
+def test_broken_forecast_does_not_stop_the_others():
+    sound = update(now=T0)
+    broken = replace(sound, forecasts=(forecast(PATRAS, T0, mmi=math.nan), *sound.forecasts))
+    message = plan.due(Follower("sms").member, "", Bulletin(broken, "actual"), NOTHING, T0)
+    assert [f.target for f in message.forecasts] == [ATHENS]
+
+
+@given(
+    st.sampled_from(list(ADDRESSES)),
+    st.lists(
+        st.tuples(st.floats(0.1, 15), st.floats(4.5, 6.4), st.sampled_from(["sent", "sent", "retrying", "unanswered"])),
+        max_size=40,
+    ),
+)
+def test_nothing_is_stale_nobody_is_flooded_and_the_record_can_be_rebuilt(channel, steps):
+    follower, at_s = Follower(channel), 0
+    for wait_s, mmi, outcome in steps:
+        at_s += wait_s
+        if follower.revise(at_s, outcome, mmi=mmi) in ("warning", "update", "shutdown"):
+            assert at_s < 60
+    sent = [attempt.kind for attempt in follower.attempts if attempt.outcome == "sent"]
+    assert sent.count("warning") + sent.count("shutdown") + sent.count("missed") <= 1
+    assert len(sent) <= {"sms": 1 + plan.MAX_UPDATES, "mqtt": 1, "webhook": len(steps)}[channel]
+    assert rebuild(follower.attempts).get(("r", follower.target), NOTHING) == follower.told
