@@ -11,13 +11,17 @@ from eew.atlas.places import describe_location, places_in, spread_out
 from eew.geo import KM_PER_DEGREE, Floats
 from eew.shaking.maps.field import Field
 from eew.shaking.maps.grid import Grid
-from eew.shaking.maps.types import Fault, Observation, PointShaking, Quake, require, rupture_json, significant
+from eew.shaking.maps.types import Fault, Kind, Observation, PointShaking, Quake, require, rupture_json, significant
 from eew.shaking.predict import Predictor, Shaking
 from eew.shaking.rupture import LARGE_MAGNITUDE, Rupture, rupture_length_km
 
 DEFAULT_SIZE = 300
 MAX_RADIUS_KM = 2000.0
-MARKS = {"scenario": "SCENARIO: not a real earthquake", "exercise": "EXERCISE: not a live earthquake", "actual": ""}
+MARKS: dict[Kind, str] = {
+    "scenario": "SCENARIO: not a real earthquake",
+    "exercise": "EXERCISE: not a live earthquake",
+    "actual": "",
+}
 
 _EDGE_MMI = 3.8
 _RADII_KM = np.arange(50.0, 401, 10)
