@@ -31,7 +31,7 @@ class BrokerSettings(Settings):
     host: Host = "127.0.0.1"
     """The address to listen on. Whoever reaches it may subscribe; only the service may publish."""
     port: int = Field(1883, ge=0, le=65535)
-    """The TCP port; 0 takes any free one. If this is left out, 1883 is busy and no recipient uses MQTT, so does it."""
+    """The TCP port, or 0 for any. Left out, a busy 1883 gives way to a free one unless a recipient uses MQTT."""
 
 
 class ArchiveSettings(Settings):

@@ -13,6 +13,9 @@ ConfigFile = Annotated[
 ]
 
 
+AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+
+
 def find_config(given: Path | None) -> Path | None:
     """The file that was named, or the one that ``eew init`` wrote in this folder."""
     return given or (DEFAULT_CONFIG if DEFAULT_CONFIG.exists() else None)

@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import shlex
-import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -43,7 +42,7 @@ async def _serve(read: Callable[[], Config], path: Path | None, *, any_port: boo
     ):
         async with service, serving(service, listener):
             process.favour_latency()
-            print(_greeting(service, path, listener.getsockname()[1]), file=sys.stderr, flush=True)
+            print(_greeting(service, path, listener.getsockname()[1]), flush=True)
             await signals.obey(service)
 
 

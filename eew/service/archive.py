@@ -7,11 +7,12 @@ import logging
 import re
 import shutil
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from eew.config import ArchiveSettings
 from eew.errors import UserError
+from eew.notify.bulletin import EXERCISE_PREFIX
 from eew.replay.record import Record, write_record
 from eew.service.live import EventNews
 from eew.service.recent import Recent, Window
@@ -25,7 +26,6 @@ _LONGEST_S = 900.0
 _MOST_WAITING = 16
 _MOST_EXERCISES = 10
 _PARTIAL = ".partial-"
-_EXERCISE = "exercise-"
 
 
 @dataclass(slots=True)
@@ -40,6 +40,11 @@ class _Job:
     name: str
     window: Window
     setup: Setup
+
+    def record(self) -> Record:
+        setup, data = self.setup, (tuple(self.window.traces()), tuple(self.window.summaries()))
+        synthetic = any(played.synthetic for played in setup.records.values())
+        return Record(self.name, setup.inventory, *data, setup.targets, synthetic=synthetic)
 
 
 class Archive:
@@ -61,9 +66,8 @@ class Archive:
     def note(self, news: EventNews) -> None:
         """Keep the data around an earthquake until it is over."""
         settings, solution = self._settings, news.update.solution
-        if not settings.enabled:
-            return
-        if solution.revision == 1 and solution.method != "manual":
+        is_drill = solution.method == "manual" and news.status == "exercise"
+        if settings.enabled and solution.revision == 1 and not is_drill:
             origin = solution.origin_time
             self._pending[news.event_id] = _Pending(origin - settings.before_s, origin + settings.after_s)
         if pending := self._pending.get(news.event_id):
@@ -115,6 +119,9 @@ class Archive:
 
     def _queue(self, name: str) -> None:
         window = self._recent.window(self._pending.pop(name).start)
+        if not window.chunks:
+            log.warning("there are no waveforms to save of %s", name)
+            return
         try:
             self._jobs.put_nowait(_Job(name, window, self._setup()))
         except asyncio.QueueFull:
@@ -133,10 +140,7 @@ def _folder_name(event_id: str) -> str:
 
 def _save(folder: Path, job: _Job, settings: ArchiveSettings) -> None:
     """Written aside and then renamed, so that a record is either whole or absent."""
-    name, window = _folder_name(job.name), job.window
-    record = Record(job.name, job.setup.inventory, tuple(window.traces()), tuple(window.summaries()), job.setup.targets)
-    if not (record.traces or record.summaries):
-        raise UserError("no data was kept of it")
+    name = _folder_name(job.name)
     folder.mkdir(parents=True, exist_ok=True)
     for leftover in folder.glob(f"{_PARTIAL}*"):
         shutil.rmtree(leftover, ignore_errors=True)
@@ -144,8 +148,7 @@ def _save(folder: Path, job: _Job, settings: ArchiveSettings) -> None:
         raise OSError(errno.ENOSPC, f"the disk has less than {settings.min_free_mb:g} MB free")
     partial = folder / f"{_PARTIAL}{name}"
     try:
-        synthetic = any(played.synthetic for played in job.setup.records.values())
-        write_record(partial, replace(record, synthetic=synthetic))
+        write_record(partial, job.record())
         partial.rename(folder / name)
     finally:
         shutil.rmtree(partial, ignore_errors=True)
@@ -155,9 +158,9 @@ def _save(folder: Path, job: _Job, settings: ArchiveSettings) -> None:
 def prune(folder: Path, most_bytes: float) -> None:
     """Remove the oldest records, exercises first, until the rest fit. What is not a record is left alone."""
     records = [path.parent for path in folder.glob("*/record.json")]
-    records.sort(key=lambda path: (not path.name.startswith(_EXERCISE), (path / "record.json").stat().st_mtime))
+    records.sort(key=lambda path: (not path.name.startswith(EXERCISE_PREFIX), (path / "record.json").stat().st_mtime))
     sizes = [sum(file.stat().st_size for file in path.rglob("*") if file.is_file()) for path in records]
-    total, exercises = sum(sizes), sum(path.name.startswith(_EXERCISE) for path in records)
+    total, exercises = sum(sizes), sum(path.name.startswith(EXERCISE_PREFIX) for path in records)
     # The last stays even if it is over the limit alone: it is the newest real earthquake.
     for number, (path, size) in enumerate(zip(records[:-1], sizes, strict=False)):
         if total > most_bytes or number < exercises - _MOST_EXERCISES:

@@ -16,6 +16,7 @@ from eew.replay.packets import batches
 from eew.replay.record import shipped_folder
 from eew.service import ports
 from eew.service.core import Service
+from eew.times import iso
 from eew.web.server import serving
 
 TOKEN = "a-token-for-the-tests"
@@ -112,3 +113,9 @@ async def running(folder, settings):
             httpx.AsyncClient(base_url=url, timeout=60, trust_env=False, verify=False) as http,
         ):
             yield Rig(service, http, url, path)
+
+
+def quake(**changes):
+    """The body of a broadcast: an earthquake like Ridgecrest's, beginning now."""
+    source = {"latitude": 35.77, "longitude": -117.6, "depth_km": 8, "magnitude": 7.1}
+    return {"origin_time": iso(time.time()), **source, "status": "actual"} | changes

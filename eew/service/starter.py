@@ -1,0 +1,187 @@
+"""A first configuration, with its stations and targets."""
+
+import json
+import re
+import secrets
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from jinja2 import Environment
+
+from eew.atlas.box import Box
+from eew.atlas.places import Place, find_places
+from eew.atlas.target_lists import target_list, target_list_names
+from eew.errors import InputError, UserError
+from eew.eta.targets import read_targets, write_targets
+from eew.eta.types import Target
+from eew.geo import from_plane
+from eew.replay.nearby import nearby_targets
+from eew.replay.record import DEFAULT_RECORD, shipped_folder
+from eew.stations.instruments import find_instrument, nominal_channels
+from eew.stations.inventory import read_inventory, write_stations_csv
+from eew.stations.settings import SEEDLINK_PORT, split_address
+from eew.stations.types import Channel, Inventory
+from eew.tables import write_table
+
+FILES = ("eew.toml", "stations.csv", "targets.csv")
+FIRST_SHAKE_PORT = 8888
+_SHAKE = re.compile(r"(?:([A-Za-z0-9]{1,8})\.)?([A-Za-z0-9]{1,8})\s*,\s*([\w -]+?)\s*,\s*([^,]+),([^,]+)", re.ASCII)
+_EXAMPLE_OFFSETS_KM = ((0, 10), (9, -5), (-9, -5))
+
+
+@dataclass(frozen=True)
+class Starter:
+    """What will be written."""
+
+    inventory: Inventory
+    targets: tuple[Target, ...]
+    places: tuple[Place, ...]
+    """What the names of cities were taken to mean."""
+    shakes: tuple[tuple[str, int], ...]
+    """Each Shake's station and UDP port."""
+    seedlink: tuple[str, int] | None
+    rehearsal: bool
+    """Nothing was given, so it replays the shipped earthquake."""
+
+
+def require_absent(folder: Path) -> None:
+    """Nothing is ever overwritten."""
+    for name in FILES:
+        if (folder / name).is_symlink() or (folder / name).exists():
+            raise InputError(folder / name, "already exists, so nothing was written; name another folder or move it")
+
+
+def plan_starter(
+    cities: Sequence[str] = (),
+    regions: Sequence[str] = (),
+    shakes: Sequence[str] = (),
+    seedlink: str | None = None,
+    inventory_file: Path | None = None,
+) -> Starter:
+    """Work it all out before anything is written. Raises ``UserError``."""
+    if seedlink and not inventory_file:
+        raise UserError("--seedlink needs --inventory FILE (StationXML, FDSN text or CSV), to place its stations")
+    units = [_shake(text) for text in shakes]
+    names = [unit[0].station_id for unit in units]
+    if len(set(names)) < len(names):
+        raise UserError(f"--shake: {max(names, key=names.count)} is given twice")
+    channels = [channel for unit in units for channel in unit]
+    inventory = Inventory([*channels, *(read_inventory(inventory_file) if inventory_file else ())])
+    places = _places(cities, inventory)
+    targets = _named(cities, places) + tuple(target for region in regions for target in _region(region))
+    targets = tuple({target.name: target for target in targets}.values())
+    rehearsal = not (inventory or targets)
+    if rehearsal:
+        shipped = shipped_folder() / DEFAULT_RECORD
+        inventory, targets = read_inventory(shipped / "stations.csv"), read_targets(shipped / "targets.csv")
+    ports = tuple((name, FIRST_SHAKE_PORT + number) for number, name in enumerate(names))
+    inventory = inventory or _examples(targets[0])
+    return Starter(inventory, targets or nearby_targets(inventory), places, ports, _server(seedlink), rehearsal)
+
+
+def write_starter(folder: Path, starter: Starter) -> None:
+    """Write the three ``FILES``."""
+    require_absent(folder)
+    template = Path(__file__).with_name("starter.toml.j2").read_text(encoding="utf-8")
+    text = (
+        Environment(trim_blocks=True, keep_trailing_newline=True)
+        .from_string(template)
+        .render(
+            vars(starter),
+            topic=f"eew-{secrets.token_hex(10)}",
+            first_target=json.dumps(starter.targets[0].name, ensure_ascii=False),
+        )
+    )
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        _write_stations(starter.inventory, folder / "stations.csv")
+        write_targets(starter.targets, folder / "targets.csv")
+        (folder / "eew.toml").write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise InputError(folder, f"cannot be written ({error.strerror})") from None
+
+
+def _shake(text: str) -> tuple[Channel, ...]:
+    found = _SHAKE.fullmatch(text.strip())
+    if not found:
+        raise UserError(f"--shake {text!r}: write STATION,MODEL,LATITUDE,LONGITUDE, such as R1234,RS4D,38.25,21.73")
+    try:
+        latitude, longitude = float(found[4]), float(found[5])
+    except ValueError:
+        raise UserError(
+            f"--shake {text!r}: write the coordinates as decimal degrees, negative south and west"
+        ) from None
+    if not (abs(latitude) <= 90 and abs(longitude) <= 180):
+        raise UserError(f"--shake {text!r}: latitude must be from -90 to 90, and longitude from -180 to 180")
+    instrument = find_instrument(found[3])
+    if instrument is None or not instrument.name.startswith("RS"):
+        raise UserError(f"--shake {text!r}: the model must be RS1D, RS3D, RS4D or RSBOOM")
+    return nominal_channels(instrument.name, f"{found[1] or 'AM'}.{found[2]}".upper(), latitude, longitude)
+
+
+def _server(text: str | None) -> tuple[str, int] | None:
+    try:
+        return split_address(text, SEEDLINK_PORT) if text else None
+    except ValueError as error:
+        raise UserError(f"--seedlink: {error}") from None
+
+
+def _places(cities: Sequence[str], inventory: Inventory) -> tuple[Place, ...]:
+    """Of namesakes, the one near the stations or, with none, near the first city."""
+    stations = inventory.stations.values()
+    near = Box.holding([s.latitude for s in stations], [s.longitude for s in stations]).centre if stations else None
+    places = []
+    for city in cities:
+        if not (found := find_places(city, 1, near)):
+            hints = "; ".join(place.label for place in find_places(city[:4], 3, near))
+            advice = f"did you mean {hints}?" if hints else "try its English name"
+            raise UserError(f"--city: the atlas has no {city!r}; {advice} Any place can be added to targets.csv later")
+        places.append(found[0])
+        near = near or (found[0].latitude, found[0].longitude)
+    return tuple(places)
+
+
+def _named(cities: Sequence[str], places: Sequence[Place]) -> tuple[Target, ...]:
+    """Named as typed, since that is what recipients and topics will say, unless that was only the name's start."""
+    typed = {place: " ".join(city.split(",")[0].split()) for city, place in zip(cities, places, strict=True)}
+    names = {p: p.name if p.name.casefold().startswith(name.casefold()) else name for p, name in typed.items()}
+    taken = Counter(names.values())
+    return tuple(
+        Target(name if taken[name] == 1 else place.label, place.latitude, place.longitude, timezone=place.timezone)
+        for place, name in names.items()
+    )
+
+
+def _region(name: str) -> tuple[Target, ...]:
+    if (path := target_list(name)) is None:
+        raise UserError(f"--region: there is no list {name!r}; the lists are {', '.join(target_list_names())}")
+    return read_targets(path)
+
+
+def _examples(target: Target) -> Inventory:
+    """Rows to be replaced. No source is written for them, so no data is ever placed by their coordinates."""
+    spots = (from_plane(target.latitude, target.longitude, *offset) for offset in _EXAMPLE_OFFSETS_KM)
+    return Inventory(
+        channel
+        for number, (latitude, longitude) in enumerate(spots, 1)
+        for channel in nominal_channels(
+            "RS1D", f"AM.EXAMPLE{number}", round(float(latitude), 3), round(float(longitude), 3)
+        )
+    )
+
+
+def _is_nominal(channel: Channel) -> bool:
+    instrument = find_instrument(channel.model or "")
+    where = channel.station_id, channel.latitude, channel.longitude
+    return instrument is not None and channel in nominal_channels(instrument.name, *where)
+
+
+def _write_stations(inventory: Inventory, path: Path) -> None:
+    """Where a model says it all, only the columns that someone would edit."""
+    if not all(map(_is_nominal, inventory)):
+        write_stations_csv(inventory, path)
+        return
+    rows = [(c.network, c.station, c.location, c.code, c.latitude, c.longitude, c.model) for c in inventory]
+    write_table(path, ("network", "station", "location", "channel", "latitude", "longitude", "model"), rows)

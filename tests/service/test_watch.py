@@ -1,0 +1,121 @@
+import asyncio
+import threading
+
+import numpy as np
+
+from eew.engine.core import Engine
+from eew.service import watch
+from eew.service.load import SHED, Load
+from eew.stations.types import Packet
+from tests.support.service import RIDGECREST, running, until
+from tests.support.webhooks import Receiver
+
+AT_ONCE = {"health": {"grace_s": 0, "worsen_s": 0, "recover_s": 0}}
+
+
+def notices(hooks):
+    return [post.json["subject"] for post in hooks.at("duty")]
+
+
+async def test_a_packet_is_stepped_without_waiting_for_a_timer(tmp_path, monkeypatch):
+    monkeypatch.setattr(watch, "IDLE_STEP_S", 3600)
+    async with running(tmp_path, RIDGECREST) as rig:
+        service = rig.service
+        assert service.watch.steps == 0
+        now = service.clock.now()
+        service.intake.put(Packet("CI.CLC..HNZ", now - 0.25, 100.0, np.zeros(25)), now)
+        await until(lambda: service.watch.steps == 1)
+        monkeypatch.undo()
+        service.intake.put(Packet("CI.CLC..HNZ", now, 100.0, np.zeros(25)), now)
+
+
+async def test_a_failing_step_does_not_end_the_watch(tmp_path, ridgecrest, monkeypatch):
+    real, faults = Engine.step, iter([ZeroDivisionError("a bug")] * 3)
+
+    def step(self, packets, now):
+        if fault := next(faults, None):
+            raise fault
+        return real(self, packets, now)
+
+    monkeypatch.setattr(Engine, "step", step)
+    async with running(tmp_path, RIDGECREST) as rig:
+        await rig.play(ridgecrest, until=ridgecrest.event.time + 8)
+        engine = (await rig.get("/status"))["engine"]
+        assert (engine["state"], engine["errors"]) == ("ok", 3)
+        assert await rig.events()
+
+
+async def test_an_engine_that_always_fails_is_replaced(tmp_path, ridgecrest):
+    async with running(tmp_path, RIDGECREST) as rig:
+        await rig.service.watch.call(lambda engine: setattr(engine, "step", None))
+        await rig.play(ridgecrest, until=ridgecrest.event.time + 8)
+        assert rig.service.watch.errors == 20
+        assert await rig.events()
+
+
+async def test_a_stuck_engine_blocks_nothing_else_and_is_reported(tmp_path, ridgecrest, monkeypatch):
+    async with running(tmp_path, RIDGECREST) as rig:
+        await rig.play(ridgecrest, until=ridgecrest.event.time - 1)
+        release = threading.Event()
+        stuck = asyncio.ensure_future(rig.service.watch.call(lambda engine: release.wait(90)))
+        await asyncio.sleep(0)
+        monkeypatch.setattr(watch, "STALLED_S", 0.5)
+        try:
+            await until(lambda: "the engine is down" in rig.service.monitor.reason)
+            reply = await rig.http.get("/healthz")
+        finally:
+            monkeypatch.undo()
+            release.set()
+            await stuck
+        assert (reply.status_code, reply.json()["status"], reply.json()["state"]) == (503, "stalled", "blind")
+
+
+async def test_operators_are_told_of_blindness_and_of_recovery(tmp_path, ridgecrest):
+    async with Receiver() as hooks:
+        duty = hooks.recipient("duty", operator=True, alerts=False)
+        async with running(tmp_path, RIDGECREST | AT_ONCE | {"recipient": [duty]}) as rig:
+            await until(lambda: notices(hooks))
+            assert "BLIND" in notices(hooks)[0]
+            assert (await rig.http.get("/healthz")).status_code == 200
+            assert (await rig.http.get("/healthz?strict=true")).status_code == 503
+            await rig.play(ridgecrest, until=ridgecrest.event.time - 1)
+            await until(lambda: notices(hooks)[-1] == "eew has recovered")
+            assert (await rig.http.get("/healthz?strict=true")).json()["state"] == "ok"
+            rig.service.clock.run_ahead(rig.service.clock.now() + 60)
+            await until(lambda: "BLIND" in notices(hooks)[-1])
+            assert "3 silent" in (await rig.get("/status"))["reason"]
+
+
+async def test_shedding_is_told_to_operators(tmp_path):
+    async with Receiver() as hooks:
+        duty = hooks.recipient("duty", operator=True)
+        async with running(tmp_path, RIDGECREST | {"recipient": [duty]}) as rig:
+            for _ in range(3):
+                rig.service.watch.load.observe(2.0, 10_000)
+            await until(lambda: notices(hooks) == ["eew is over capacity"])
+            assert (await rig.get("/status"))["engine"]["shedding"] == [SHED[0]]
+            assert "eew_shedding 1.0" in (await rig.http.get("/metrics")).text
+
+
+def test_the_least_useful_work_is_shed_first_and_taken_up_again(ridgecrest):
+    old, vertical, horizontal = (
+        Packet(f"CI.CLC..HN{axis}", start, 100.0, np.zeros(25)) for axis, start in (("Z", 0), ("Z", 99), ("E", 99))
+    )
+    load, seen = Load(), []
+    for _ in range(5):
+        kept = load.thin([old, vertical, horizontal], ridgecrest.inventory, too_old=50)
+        seen.append((len(kept), load.keeps_copies))
+        for _ in range(3):
+            load.observe(1.5, 20_000)
+    assert seen == [(3, True), (2, True), (2, False), (1, False), (1, False)]
+    assert kept[0] is vertical
+    for _ in range(400):
+        load.observe(0.25, 3000)
+    assert not load.shedding
+
+
+def test_one_slow_step_or_a_slow_small_one_sheds_nothing():
+    load = Load()
+    for lag_s, packets in [(5, 20_000), (0.1, 400)] * 5 + [(5, 9)] * 10:
+        load.observe(lag_s, packets)
+    assert not load.shedding

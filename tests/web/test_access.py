@@ -1,0 +1,79 @@
+import pytest
+from fastapi import HTTPException
+
+from eew.web.limits import MAX_BODY_BYTES, RateLimit
+from tests.support.service import AS_OPERATOR, RIDGECREST, TOKEN, quake, running
+
+PUBLIC_POSTS = {"/api/twilio"}
+PRIVATE_GETS = {"/api/audit", "/api/recipients", "/api/events/{event_id}/deliveries"}
+
+
+async def operator_routes(rig):
+    paths = (await rig.get("/openapi.json"))["paths"]
+    routes = [(method, path) for path, methods in paths.items() for method in methods]
+    return [(m, path) for m, path in routes if path in PRIVATE_GETS or (m != "get" and path not in PUBLIC_POSTS)]
+
+
+async def test_with_no_credential_every_operator_route_is_closed(tmp_path, monkeypatch):
+    monkeypatch.setenv("EEW_OPERATOR_TOKEN", " ")
+    async with running(tmp_path, RIDGECREST) as rig:
+        routes = await operator_routes(rig)
+        assert len(routes) >= 11
+        for method, path in routes:
+            for headers in ({}, {"Authorization": "Bearer"}, AS_OPERATOR):
+                assert (await rig.http.request(method, path, json=quake(), headers=headers)).status_code == 403
+
+
+async def test_every_operator_route_needs_the_token(rig):
+    for method, path in await operator_routes(rig):
+        reply = await rig.http.request(method, path, json=quake())
+        assert (reply.status_code, reply.headers["WWW-Authenticate"]) == (401, "Bearer")
+    assert await rig.events() == []
+
+
+async def test_the_token_in_the_environment_is_an_operator(tmp_path, monkeypatch):
+    monkeypatch.setenv("EEW_OPERATOR_TOKEN", TOKEN)
+    async with running(tmp_path, RIDGECREST) as rig:
+        assert (await rig.post("/api/events", quake())).status_code == 201
+        assert (await rig.get("/api/audit"))["entries"][0]["actor"] == "operator"
+
+
+async def test_wrong_tokens_are_slowed_and_audited_but_lock_no_operator_out(rig, caplog):
+    wrong = {"Authorization": "Bearer mistyped-é".encode()}
+    codes = [(await rig.http.post("/api/events", json=quake(), headers=wrong)).status_code for _ in range(30)]
+    assert codes[:10] == [401] * 10
+    assert 429 in codes
+    assert (await rig.post("/api/events", quake())).status_code == 201
+    audit = await rig.get("/api/audit")
+    assert audit["entries"][-1]["action"] == "wrong token"
+    assert "mistyped" not in str(audit) + caplog.text
+
+
+async def test_broadcasts_are_rate_limited_and_cancelling_still_works(rig):
+    replies = [await rig.post("/api/events", quake(magnitude=2 + n / 100)) for n in range(25)]
+    assert [reply.status_code for reply in replies[:10]] == [201] * 10
+    refused = next(reply for reply in replies if reply.status_code == 429)
+    assert int(refused.headers["Retry-After"]) >= 1
+    assert (await rig.post(f"/api/events/{replies[0].json()['id']}/cancel")).status_code == 200
+
+
+async def test_bodies_are_bounded_whether_or_not_their_length_is_announced(rig):
+    async def unannounced():
+        yield b" " * MAX_BODY_BYTES
+        yield b" "
+
+    headers = AS_OPERATOR | {"Content-Type": "application/json"}
+    for content in (b" " * (MAX_BODY_BYTES + 1), unannounced()):
+        assert (await rig.http.post("/api/events", content=content, headers=headers)).status_code == 413
+
+
+def test_a_limit_refills_and_keeps_keys_apart():
+    now = [0.0]
+    limit = RateLimit(2, "tries", lambda: now[0])
+    limit.spend("a")
+    limit.spend("a")
+    limit.spend("b")
+    with pytest.raises(HTTPException, match="try again in 30 s"):
+        limit.spend("a")
+    now[0] = 30
+    limit.spend("a")
