@@ -78,10 +78,8 @@ def load_study(earthquakes: Earthquakes, setup: Setup, trigger: TriggerSettings)
     network = read_network(setup.stations, trigger) if setup.stations else Network(Sites.at())
     if earthquakes.given:
         seismicity = sources.combined(list(_seismicity(earthquakes, boundary)))
-    elif len(network.sites):
-        seismicity = anywhere(network.sites, boundary, earthquakes.depth_km)
     else:
-        raise UserError("every station is turned off in the configuration")
+        seismicity = anywhere(network.sites, boundary, earthquakes.depth_km)
     audience = None
     if path := setup.targets:
         targets = read_targets(path if path.is_file() else target_list(str(path)) or path, strict=True)

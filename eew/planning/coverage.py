@@ -117,7 +117,11 @@ def losses(rule: AlertRule, stations: Sites, sources: Sources, audience: Audienc
         lost_s = by_station(worth.of(whole_s) - worth.of(without_s))
     return tuple(
         Loss(
-            stations.names[i], *map(float, (delay_s[i], worst_s[i], missed[i])), float(lost_s[i]) if audience else None
+            stations.names[i],
+            float(delay_s[i]),
+            float(worst_s[i]),
+            float(missed[i]),
+            float(lost_s[i]) if audience else None,
         )
         for i in np.lexsort([-(delay_s + MISSED_S * missed), -lost_s])
     )

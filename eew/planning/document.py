@@ -17,7 +17,7 @@ from eew.planning.uncertainty import ERROR_CAP_KM
 NOTHING = "–"
 CRITICAL_STATIONS = 10
 _SAME_SCORE = 0.01
-_TOWN_KM = 300.0
+_TOWN_KM = 500.0
 
 
 @dataclass(frozen=True, slots=True)

@@ -23,9 +23,9 @@ from eew.planning.uncertainty import ERROR_CAP_KM, ErrorModel
 
 _RIVAL = "#2c5fb8"
 _ERROR_LEVELS_KM = (0, 0.5, 1, 1.5, 2, 3, 5, 8, 12, 18, ERROR_CAP_KM)
-_ERROR_COLOURS = pale("YlGnBu", 0.75, 0)
+_ERROR_COLOURS = pale("YlGnBu", 0.62, 0)
 _TIME_LEVELS_S = (0, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 30, 40, 50, 60, 80, 100, 150, 200, 300)
-_LEAD_COLOURS = ListedColormap(np.vstack([[(0.89, 0.35, 0.3, 1)], pale("YlGnBu", 0, 0.7)(np.arange(1, 256))]))
+_LEAD_COLOURS = ListedColormap(np.vstack([[(0.89, 0.35, 0.3, 1)], pale("YlGnBu", 0, 0.55)(np.arange(1, 256))]))
 _LEAD = Scale(
     "seconds from the alert to the S wave; red is too late", (0, 5, 10, 20, 30, 45, 60, 90), _LEAD_COLOURS, "both"
 )
@@ -75,7 +75,7 @@ def _alert_scale(*fields: Floats) -> Scale:
     first, last = np.searchsorted(_TIME_LEVELS_S, np.quantile(times_s, [0, 0.95]))
     first = min(max(first - 1, 0), len(_TIME_LEVELS_S) - 5)
     levels = _TIME_LEVELS_S[first : max(last + 1, first + 5)]
-    return Scale("seconds from the origin to the alert", levels, pale("YlGnBu", 0.75, 0))
+    return Scale("seconds from the origin to the alert", levels, pale("YlGnBu", 0.62, 0))
 
 
 def _at_depth(study: Study) -> str:
@@ -137,11 +137,14 @@ def _curve(plan: Plan) -> Picture:
 
 def _convergence(plan: Plan) -> Picture:
     figure = Figure((11, 3.2), dpi=120, layout="constrained")
-    axes = _chart(figure.add_subplot(), "sweeps over the stations", plan.score_label)
-    *others, best = sorted(plan.histories, key=lambda history: history[-1])
-    for history in others:
-        axes.plot(history, color="#8a949c", linewidth=1)
-    axes.plot(best, color=NEW, linewidth=2)
+    score = _chart(figure.add_subplot(1, 2, 1), "sweeps over the stations", plan.score_label)
+    shortfall = _chart(figure.add_subplot(1, 2, 2), "sweeps over the stations", "short of the best score by")
+    shortfall.set_yscale("log")
+    ranked = sorted(plan.histories, key=lambda history: history[-1])
+    for history in ranked:
+        colour, width = (NEW, 2) if history is ranked[-1] else ("#8a949c", 1)
+        score.plot(history, color=colour, linewidth=width)
+        shortfall.plot(np.maximum(ranked[-1][-1] - np.array(history), 1e-4), color=colour, linewidth=width)
     caption = "A line for each start; the red one became the plan. If they end far apart, more starts may do better."
     return Picture("convergence", "Convergence of the search", caption, _png(figure))
 
@@ -204,8 +207,8 @@ class SurveyMaps:
         figure, (axes,) = _painted(region, [("", self.alert_s)], _alert_scale(self.alert_s), 1)
         costly = [loss.station for loss in self._survey.losses[:_NAMED_LOSSES] if loss.delay_s or loss.missed_share]
         sites = study.network.sites[[study.network.sites.names.index(name) for name in costly]]
+        region.mark(axes, study.audience.sites if study.audience else Sites.at(), "s", "white", 40, "target")
         region.stations(axes)
-        region.mark(axes, study.audience.sites if study.audience else Sites.at(), "s", "white", 22, "target")
         region.mark(axes, sites, "^", NEW, 80, "costliest to lose")
         _legend(figure)
         region.towns(axes, study.network.sites)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib import colormaps
@@ -35,7 +36,7 @@ class Scale:
     label: str
     levels: Sequence[float]
     colours: Colormap
-    extend: str = "max"
+    extend: Literal["neither", "max", "both"] = "max"
 
 
 def pale(name: str, start: float, stop: float) -> Colormap:
@@ -81,14 +82,18 @@ class Region:
         x, y = [self.box.west, *self._longitude, self.box.east], [self.box.south, *self._latitude, self.box.north]
         axes.fill_between(x, self.box.south, self.box.north, color=_NO_VALUE, zorder=1)
         norm = BoundaryNorm(scale.levels, 256, extend=scale.extend)
-        style = {"levels": scale.levels, "cmap": scale.colours, "norm": norm, "extend": scale.extend}
+        style: dict[str, Any] = {"levels": scale.levels, "cmap": scale.colours, "norm": norm, "extend": scale.extend}
         return axes.contourf(x, y, np.ma.masked_invalid(field), zorder=2, **style)
 
     def mark(self, axes: Axes, sites: Sites, marker: str, colour: str, size: float, label: str = "") -> None:
         """Symbols with a contrasting edge, smaller where there are very many."""
         if len(sites):
             size *= min(1, (60 / len(sites)) ** 0.5)
-            style = {"marker": marker, "color": colour, "edgecolors": INK if colour == "white" else "white"}
+            style: dict[str, Any] = {
+                "marker": marker,
+                "color": colour,
+                "edgecolors": INK if colour == "white" else "white",
+            }
             axes.scatter(self.box.unwrap(sites.longitude), sites.latitude, size, label=label, lw=0.6, zorder=8, **style)
 
     def stations(self, axes: Axes, new: Sites | None = None, size: float = 34) -> None:
@@ -113,7 +118,13 @@ class Region:
             best = int(np.argmin(cost))
             taken.append(rooms[best])
             dx, dy = corners[best]
-            style = {"fontsize": 9, "color": colour, "weight": "bold", "path_effects": _HALO, "parse_math": False}
+            style: dict[str, Any] = {
+                "fontsize": 9,
+                "color": colour,
+                "weight": "bold",
+                "path_effects": _HALO,
+                "parse_math": False,
+            }
             offset = (5.5 if dx > 0 else -5.5, 9 * dy / em)
             side = "left" if dx > 0 else "right"
             axes.annotate(
@@ -138,14 +149,14 @@ class Region:
         if not study.seismicity.even:
             self._seismicity(axes)
         if study.audience:
-            self.mark(axes, study.audience.sites, "s", "white", 22, "target")
+            self.mark(axes, study.audience.sites, "s", "white", 40, "target")
 
     def _seismicity(self, axes: Axes) -> None:
         sources, box = self._study.seismicity.sources, self.box
         longitude = box.unwrap(sources.longitude)
         if len(sources) <= _FEW_SOURCES:
             size = 25 + 300 * sources.weight / sources.weight.max() / len(sources) ** 0.3
-            axes.scatter(longitude, sources.latitude, size, "#fd8d3c", "o", alpha=0.7, lw=0, zorder=5, label="source")
+            axes.scatter(longitude, sources.latitude, size, "#fd8d3c", alpha=0.7, lw=0, zorder=5, label="source")
             return
         bins, extent = (len(self._latitude), len(self._longitude)), [(box.south, box.north), (box.west, box.east)]
         density = gaussian_filter(
@@ -154,4 +165,4 @@ class Region:
         levels = density.max() * np.array([0.02, 0.06, 0.15, 0.3, 0.6, 1.01])
         colours = colormaps["Oranges"](np.linspace(0.15, 0.65, len(levels) - 1))
         axes.contourf(self._longitude, self._latitude, density, levels, colors=colours, alpha=0.8, zorder=2)
-        axes.scatter([], [], 70, "#fd8d3c", "s", alpha=0.7, lw=0, label="likely earthquakes")
+        axes.scatter([], [], 70, "#fd8d3c", marker="s", alpha=0.7, lw=0, label="likely earthquakes")

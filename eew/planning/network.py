@@ -1,5 +1,6 @@
 """The stations that exist, the sites on offer, and the station list that a plan leaves behind."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -49,7 +50,8 @@ def _sites(table: Table, most: int) -> Sites:
         raise InputError(table.file, f"lists {len(table):,} sites, but planning takes from 1 to {most:,}")
     places: dict[tuple[float, float], str] = {}
     for row in table:
-        places.setdefault(row.position(), " ".join((row.optional_text("name") or "").split())[:200])
+        name = re.sub(r"[\s\x00-\x1f\x7f-\x9f]+", " ", row.optional_text("name") or "")
+        places.setdefault(row.position(), name.strip()[:200])
     latitude, longitude = zip(*places, strict=True)
     return Sites.at(latitude, longitude, list(places.values()))
 
@@ -81,10 +83,12 @@ def read_network(path: Path, trigger: TriggerSettings) -> Network:
         return Network(Sites.at(sites.latitude, sites.longitude, names), channels)
     if len(inventory.stations) > MAX_STATIONS:
         raise InputError(path, f"lists {len(inventory.stations):,} stations, but planning takes {MAX_STATIONS:,}")
-    return Network(working_sites(inventory, trigger), tuple(inventory))
+    if not len(sites := _working_sites(inventory, trigger)):
+        raise InputError(path, "every station is turned off in the configuration")
+    return Network(sites, tuple(inventory))
 
 
-def working_sites(inventory: Inventory, trigger: TriggerSettings) -> Sites:
+def _working_sites(inventory: Inventory, trigger: TriggerSettings) -> Sites:
     """The stations that may pick, named ``NET.STA``."""
     stations = [station for station in inventory.stations.values() if trigger.for_station(station.id).enabled]
     return Sites.at([s.latitude for s in stations], [s.longitude for s in stations], [s.id for s in stations])

@@ -12,8 +12,9 @@ from eew.planning.types import Sites, Sources
 
 Average = Literal["arithmetic", "geometric"]
 
-_PRIOR = np.diag([1e-6, 1e-8, 1e-8, 1e-8])
-"""Far less than any station tells. It ranks networks of under four stations, whose determinants are all zero."""
+_PRIOR = np.diag([1e-6, 1e-7, 1e-7, 1e-5])
+"""What is known without stations: the depth to about 30 km, and next to nothing else. It ranks networks whose
+determinants are all zero, such as those of under four stations, or those that hear only Pn."""
 
 
 class Objective(Protocol):

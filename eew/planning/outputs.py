@@ -78,6 +78,6 @@ def write_survey(survey: Survey, folder: Path | None, report: Path | None, targe
         write_table(
             folder / "grid.csv",
             ["latitude", "longitude", *fields],
-            np.where(np.isfinite(table), table.astype(object), None).tolist(),
+            np.ma.masked_invalid(table).tolist(),
         )
     _write_pages(survey_document(survey), list(maps.pictures()), folder, report)

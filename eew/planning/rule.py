@@ -19,9 +19,11 @@ Indices = NDArray[np.intp]
 PROCESSING_S = 0.5
 """From the P wave at the deciding station to the alert: the picker's look at the onset, and half a packet."""
 
+_SLACK_S = 0.2
+"""Keeps rounding from parting two stations in line with a source, which P crosses between in just the time allowed."""
 _FIRST_STATIONS = 64
 """An earthquake that this many stations have heard without agreeing counts as missed."""
-_NOBODY = -1
+_NOBODY = np.intp(-1)  # a plain -1 would make numba compile a second copy for the literal
 
 
 class _Terms(NamedTuple):
@@ -50,7 +52,7 @@ def _apart_km(points: Floats, one: int, other: int) -> float:
 
 
 @compiled
-def _declared(time_s: Floats, station: Indices, points: Floats, site: Indices, terms: _Terms, lost: int) -> float:
+def _declared(time_s: Floats, station: Indices, points: Floats, site: Indices, terms: _Terms, lost: np.intp) -> float:
     """The first pick with which enough earlier picks agree, each from a site of its own."""
     for last in range(terms.needed - 1, len(station)):
         agreeing = 1
@@ -79,8 +81,9 @@ def _declared_all(time_s: Floats, station: Indices, points: Floats, site: Indice
 def _declared_without(time_s: Floats, station: Indices, points: Floats, site: Indices, terms: _Terms) -> Floats:
     found = np.empty(time_s.shape)
     for source in range(len(time_s)):
-        found[source] = whole = _declared(time_s[source], station[source], points, site, terms, _NOBODY)
-        for place, lost in enumerate(station[source]):
+        whole = _declared(time_s[source], station[source], points, site, terms, _NOBODY)
+        for place in range(station.shape[1]):
+            found[source, place], lost = whole, station[source, place]
             if time_s[source, place] <= whole < np.inf:
                 found[source, place] = _declared(time_s[source], station[source], points, site, terms, lost)
     return found
@@ -95,21 +98,23 @@ def _declared_with(
     found = np.empty((len(trials), len(time_s)))
     times, stations = np.empty(time_s.shape[1] + 1), np.empty(time_s.shape[1] + 1, dtype=np.intp)
     for trial in range(len(trials)):
-        points[new], site[new], found[trial] = trials[trial, :3], new, whole
+        for axis in range(3):  # numba compiles loops several times faster than slices
+            points[new, axis] = trials[trial, axis]
+        site[new] = new
         for other in range(new):
             if _apart_km(points, other, new) <= terms.same_site_km:
                 site[new] = site[other]
         for source in range(len(time_s)):
-            heard_s = trials[trial, 3 + source]
+            found[trial, source], heard_s = whole[source], trials[trial, 3 + source]
             if heard_s < whole[source]:
-                length = 0
+                length = earlier = 0
                 # Picks after the alert that the network already gives cannot bring it forward.
                 while length < time_s.shape[1] and time_s[source, length] <= whole[source]:
                     place = length + (time_s[source, length] > heard_s)
                     times[place], stations[place] = time_s[source, length], station[source, length]
+                    earlier += place == length
                     length += 1
-                place = np.searchsorted(time_s[source], heard_s, side="right")
-                times[place], stations[place] = heard_s, new
+                times[earlier], stations[earlier] = heard_s, new
                 declared = _declared(times[: length + 1], stations[: length + 1], points, site, terms, _NOBODY)
                 found[trial, source] = min(declared, whole[source])
     return found
@@ -121,7 +126,7 @@ class AlertRule:
     def __init__(self, times: TravelTimes, trigger: TriggerSettings, latency_s: float = 0.0) -> None:
         self.times, self.trigger, self.latency_s = times, trigger, latency_s
         self._delay_s = latency_s + PROCESSING_S
-        windows_s = window_s(trigger, times.p(np.arange(int(trigger.max_pair_km) + 2), 0))
+        windows_s = window_s(trigger, times.p(np.arange(int(trigger.max_pair_km) + 2), 0) + _SLACK_S)
         self._terms = _Terms(trigger.min_stations, float(trigger.same_site_km), float(trigger.max_pair_km), windows_s)
 
     def p_times_s(self, sites: Sites, sources: Sources) -> Floats:

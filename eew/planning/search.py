@@ -18,9 +18,11 @@ _DIRECTIONS = 12
 _MOST_SWEEPS = 60
 _MOST_EXCHANGES = 8
 _REBUILDS = 12
+_SLOW_JUMPS = 2e-3
+"""Once single jumps gain less, stations are moved in groups; once those do too, they start to step."""
 _GAIN = 1e-7
 """A move must gain more than this, or rounding would keep a search alive."""
-_SLOW_GAIN = 2e-4
+_SLOW_GAIN = 1e-5
 """The step is halved after a sweep that gains less."""
 
 
@@ -95,11 +97,11 @@ def _improve(layout: _Layout, space: Space, chance: Floats, rng: np.random.Gener
     history = [layout.score]
     for sweep in range(_MOST_EXCHANGES):
         layout.exchange()
-        if layout.score - history[-1] < 10 * _SLOW_GAIN:
+        if layout.score - history[-1] < _SLOW_JUMPS:
             layout.regroup(rng, chance)
         history.append(layout.score)
         tell(0.6 * (sweep + 1) / _MOST_EXCHANGES, layout.score)
-        if history[-1] - history[-2] < _SLOW_GAIN:
+        if history[-1] - history[-2] < _SLOW_JUMPS:
             break
     step_km = _FIRST_STEP_KM
     for sweep in range(_MOST_SWEEPS if space.continuous else 0):

@@ -28,15 +28,15 @@ class Weights:
     """The weight is 1 / (1 + r / spreading_km) at hypocentral distance r; 0 turns this off."""
     crossover_bonus: float | None = None
     """Share of weight added at its peak, just past the distance where Pn overtakes the crustal wave.
-    A negative share is taken from every station past it. ``None`` leaves it to :meth:`for_network`."""
+    A negative share is taken wherever a head wave comes first. ``None`` leaves it to :meth:`for_network`."""
     shadow_penalty: float = 0.5
     """Share of weight lost in a shadow zone."""
     shadows_km: tuple[tuple[float, float], ...] = ()
     """Ranges of epicentral distance in shadow, besides those of the model's low-velocity layers."""
 
     def for_network(self, stations: int) -> "Weights":
-        """Four picks fit any four unknowns, and leave no residual to show that a weak Pn was missed or misread.
-        So a network that small is kept to the crustal wave, and only a larger one is sent past the crossover."""
+        """Four picks fit any four unknowns, and leave no residual to show that a weak head wave was misread.
+        So a network that small is kept to the direct wave, and only a larger one is sent past the crossover."""
         if self.crossover_bonus is not None:
             return self
         return replace(self, crossover_bonus=0.5 if stations > 4 else -0.75)
@@ -65,11 +65,11 @@ def _in_shadow(model: VelocityModel, rays: Rays, depths_km: Floats) -> NDArray[n
 
 
 def _weigh(model: VelocityModel, rays: Rays, depths_km: Floats, weights: Weights) -> Floats:
-    past = (_DISTANCES_KM - _crossover_km(model, rays)[:, None]) / _BONUS_PEAK_KM
-    # A penalty starts a little early, or a station could gain by standing in the table's cell that holds the crossover.
-    beyond, past = past > -0.5, np.maximum(past, 0)
+    past = np.maximum(_DISTANCES_KM - _crossover_km(model, rays)[:, None], 0) / _BONUS_PEAK_KM
+    # A penalty starts a node early, or a station could gain by standing in the cell that holds a crossover.
+    refracted = np.append(rays.refractor[:, 1:], rays.refractor[:, -1:], axis=1) != DIRECT
     bonus = weights.crossover_bonus or 0.0
-    weight = 1 + bonus * (past * np.exp(1 - past) if bonus > 0 else beyond)
+    weight = 1 + bonus * (past * np.exp(1 - past) if bonus > 0 else refracted)
     if weights.spreading_km:
         weight /= 1 + np.hypot(_DISTANCES_KM, depths_km) / weights.spreading_km
     shadow = _in_shadow(model, rays, depths_km)

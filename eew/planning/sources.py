@@ -1,5 +1,6 @@
 """Where earthquakes are expected: one hypocentre, a weighted list, a smoothed catalogue, or faults."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +17,8 @@ from eew.planning.geometry import box_around, evenly, from_space, grid
 from eew.planning.types import Sites, Sources
 from eew.tables import Row, Table, read_table
 
+log = logging.getLogger(__name__)
+
 MAX_ROWS = 200_000
 MAX_DEPTH_KM = 800.0
 _HIGHEST_KM = -10.0
@@ -23,7 +26,7 @@ _HIGHEST_KM = -10.0
 _CLOUD_POINTS = 20_000
 _WEIGHT_ALIASES = {"weight": ("probability", "rate")}
 _FAULT_COLUMNS = ("start_latitude", "start_longitude", "end_latitude", "end_longitude")
-_FAULT_ALIASES = {
+_FAULT_ALIASES: dict[str, Sequence[str]] = {
     f"{end}_{axis}": (f"{end}_{short}", f"{short}_{end}", f"{axis}_{end}", f"{short}{number}", f"{axis}{number}")
     for number, end in enumerate(("start", "end"), 1)
     for axis, short in (("latitude", "lat"), ("longitude", "lon"))
@@ -57,6 +60,8 @@ def _checked(table: Table, noun: str) -> Table:
         raise InputError(table.file, f"lists no {noun}")
     if len(table) > MAX_ROWS:
         raise InputError(table.file, f"has more rows than the limit of {MAX_ROWS:,}")
+    if next(iter(table.rows[-1].cells.values()), "").casefold().rstrip(":") in ("total", "totals", "sum"):
+        raise table.rows[-1].error("is a row of totals, which would be read as a place; delete it")
     return table
 
 
@@ -76,6 +81,8 @@ def _weights(table: Table, defaults: Sequence[float]) -> Floats:
 
 def _read_hypocentres(path: Path, depth_km: float) -> Sources:
     table = read_table(path, ["latitude", "longitude"], ["depth_km", "weight"], aliases=_WEIGHT_ALIASES)
+    if "depth_km" not in table.columns:
+        log.warning("%s: there is no depth_km column, so every source is taken to be %g km deep", path, depth_km)
     rows = [(*row.position(), _depth_km(row, depth_km)) for row in _checked(table, "earthquakes")]
     latitude, longitude, depths_km = np.array(rows).T
     return Sources.at(latitude, longitude, depths_km, _weights(table, [1.0] * len(rows)))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from eew.errors import UserError
 from eew.planning.boundary import Boundary
 from eew.planning.coverage import Coverage, Loss, assess, losses
 from eew.planning.geometry import box_around, evenly, grid, size_km
@@ -23,7 +24,9 @@ class Survey:
 
 def anywhere(stations: Sites, boundary: Boundary | None, depth_km: float) -> Seismicity:
     """Earthquakes that are equally likely everywhere inside the boundary or, without one, around the stations."""
-    if boundary and len(cells := boundary.grid(_CELLS)):
+    if boundary:
+        if not len(cells := boundary.grid(_CELLS)):
+            raise UserError("the boundary encloses too little area to spread earthquakes over; name the sources")
         return Seismicity(evenly(cells, depth_km), f"anywhere inside the boundary, {depth_km:g} km deep", even=True)
     margin_km = round(max(50, 0.1 * max(size_km(box_around(stations)))), -1)
     where = f"anywhere in the box around the stations, widened by {margin_km:g} km, {depth_km:g} km deep"

@@ -24,6 +24,10 @@ _HASTE = 1e-3
 _NEVER_S = 600.0
 
 
+def _places(targets: Sequence[Target]) -> Sites:
+    return Sites.at([t.latitude for t in targets], [t.longitude for t in targets], [t.name for t in targets])
+
+
 def _shares(targets: Sequence[Target]) -> Floats:
     known = [target.population for target in targets if target.population is not None]
     if not any(known):
@@ -40,8 +44,7 @@ def _shares(targets: Sequence[Target]) -> Floats:
 def usual_felt_km(targets: Sequence[Target], sources: Sources) -> float | None:
     """Minutes of warning of an earthquake too far off to be felt would swamp a mean, so those are left out;
     but not when there is only one source, or when no source is any nearer."""
-    places = Sites.at([t.latitude for t in targets[:MAX_TARGETS]], [t.longitude for t in targets[:MAX_TARGETS]])
-    near = (places.distances_km(thinned(sources, 400)) <= FELT_KM).any()
+    near = (_places(targets[:MAX_TARGETS]).distances_km(thinned(sources, 400)) <= FELT_KM).any()
     return FELT_KM if near and len(sources) > 1 else None
 
 
@@ -52,9 +55,7 @@ class Audience:
         if not 1 <= len(targets) <= MAX_TARGETS:
             raise UserError(f"there are {len(targets):,} targets, but planning takes from 1 to {MAX_TARGETS:,}")
         self.targets, self.felt_km, self._times = tuple(targets), felt_km, times
-        self.sites = Sites.at(
-            *zip(*((t.latitude, t.longitude) for t in targets), strict=True), [t.name for t in targets]
-        )
+        self.sites = _places(targets)
         self.share = _shares(targets)
 
     def exposure(self, sources: Sources) -> tuple[Floats, Floats]:

@@ -68,8 +68,10 @@ def plan(
 ) -> None:
     """Find the best sites for new stations."""
     earthquakes = shared.Earthquakes(sources, source, catalog, faults, smoothing_km, background, depth_km)
-    if not earthquakes.given:
-        raise UserError("say where earthquakes are expected, with --sources, --source, --catalog or --faults")
+    if not earthquakes.given and boundary is None:
+        raise UserError(
+            "say where earthquakes are expected, with --sources, --source, --catalog, --faults or --boundary"
+        )
 
     import json
 
