@@ -5,6 +5,8 @@ from hypothesis import HealthCheck, settings
 
 from tests.support.places import SHARED
 
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=50, database=None, suppress_health_check=list(HealthCheck)
 )

@@ -2,6 +2,7 @@
 
 import importlib
 import logging
+import os
 import pkgutil
 import sys
 import time
@@ -48,6 +49,8 @@ def build_app() -> typer.Typer:
 
 def main() -> None:
     """Run the command named on the command line."""
+    # The matrices here are small, and a second BLAS thread would only spin on the core that the alerts need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         build_app()(prog_name="eew")
     except UserError as error:

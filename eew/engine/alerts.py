@@ -90,6 +90,8 @@ class AlertLedger:
                 if level != told[name]:
                     due.append(make_alert("update", self._status, solution, forecast))
                     told[name] = level
+            elif forecast.covered_by:
+                continue
             elif self._unknown_size if forecast.mmi is None else stated_mmi(forecast.mmi) >= self._min_mmi:
                 due.append(make_alert("warning", self._status, solution, forecast))
                 told[name] = level

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from eew.engine.cover import Cover
 from eew.engine.forecast import Forecaster
 from eew.engine.settings import EngineSettings
 from eew.engine.types import Forecast, NetworkState, Step, Update
@@ -34,6 +35,7 @@ class Decider:
         self._settings = settings
         self._times = travel_times(settings.eta)
         self.predictor = Predictor(settings.shaking)
+        self._cover = Cover(settings.forecast)
         self._issued: dict[str, Update] = {}
         self._inventory, self._tracker = inventory, self._new_tracker(inventory)
         self._set_targets(targets)
@@ -99,14 +101,18 @@ class Decider:
     def _revise(self, event: Event, now: float) -> Update | None:
         last = self._issued.get(event.id)
         if event.state != "active":
-            if self._issued.pop(event.id, None) is None or last is None:
+            if last is None:
                 return None
+            del self._issued[event.id]
             final = replace(last.solution, revision=last.solution.revision + 1, issued_at=now)
-            return Update(final, last.forecasts, event.state, event.reason)
-        update = Update(self._solution(event, last, now), self._forecaster.of_event(event))
-        if last is not None and not _worth_issuing(update, last, now - event.began):
-            return None
-        self._issued[event.id] = update = replace(update, solution=replace(update.solution, arrivals=self._arrivals(event)))
+            update = Update(final, last.forecasts, event.state, event.reason)
+        else:
+            forecasts = self._cover.apply(event.id, event.location.origin_time, self._forecaster.of_event(event))
+            update = Update(self._solution(event, last, now), forecasts)
+            if last is not None and not _worth_issuing(update, last, now - event.began):
+                return None
+            update = self._issued[event.id] = Update(replace(update.solution, arrivals=self._arrivals(event)), forecasts)
+        self._cover.remember(update)
         return update
 
     @staticmethod
@@ -145,7 +151,7 @@ def _worth_issuing(update: Update, last: Update, age_s: float) -> bool:
     new, old = update.solution, last.solution
     if len(update.forecasts) != len(last.forecasts):
         return True
-    levels = np.array([[f.mmi or 0 for f in u.forecasts] for u in (update, last)])
+    levels = np.array([[0 if f.covered_by else f.mmi or 0 for f in u.forecasts] for u in (update, last)])
     felt = levels.max(axis=0, initial=0) >= 2
     # A target that rises through a half step may have reached someone's threshold, and that never waits.
     if (felt & (np.floor(2 * levels[0]) > np.floor(2 * levels[1])) & (levels[0] - levels[1] > 0.02)).any():

@@ -20,12 +20,16 @@ from eew.shaking.rupture import rupture_length_km
 from eew.trigger.types import ACCELERATION
 
 MAX_SITES = 30
-MODEL_WEIGHT = 3.0
-"""The model counts as this many stations: its scatter within an earthquake over that between them, squared."""
+WITHIN_EVENT, BETWEEN_EVENTS = 0.65, 0.35
+"""Scatter of ln PGA, as in Akkar 2014."""
+_BIASES = np.linspace(-6, 1.5, 301)
 S_OVER_P = 15.0
 """The most by which PGA exceeds the vertical peak of the first seconds of P."""
 VECTOR_OVER_MEAN = 1.4
 """The vector sum of two horizontal peaks over their geometric mean, which the models predict."""
+SMALL_MAGNITUDE, SMALL_FALL = 4.0, 1.0
+"""The models were fitted above this magnitude. Below it ln PGA falls faster than they say, by this much a unit,
+because a small source's corner frequency rises past what the crust lets through."""
 LINGER_S = 15.0
 
 
@@ -88,7 +92,9 @@ class Forecaster:
     def _from_source(self, size: float, distance: Floats, depth_km: float, vs30: ArrayLike) -> tuple[Estimate, Estimate]:
         # Which way a rupture runs is not known in time, so every place is taken to lie off its end.
         to_rupture = np.maximum(distance - rupture_length_km(size) / 2, np.minimum(distance, 3))
-        return self._predictor.estimates(size, to_rupture, depth_km, vs30)
+        pga, pgv = self._predictor.estimates(size, to_rupture, depth_km, vs30)
+        too_small = SMALL_FALL * min(size - SMALL_MAGNITUDE, 0)
+        return Estimate(pga.ln_median + too_small, pga.sigma), Estimate(pgv.ln_median + too_small, pgv.sigma)
 
     def _from_neighbours(self, shaken: Mapping[int, float]) -> Floats:
         """PLUM: ln of the strongest PGA within reach of each target."""
@@ -124,8 +130,15 @@ class Forecaster:
         most = np.where(end - picked > 1 + rupture_s(event.magnitude) / 2, most, np.inf)
         most = np.where(end > (waves.s + waves.over) / 2, least, most)
         most = np.where(history.unclipped_until(components, picked, end) < end, np.inf, most)
-        predicted = np.exp(model[0].ln_median)
-        residuals = np.log(np.clip(predicted, least, np.maximum(most, 1e-12)) / predicted)
-        telling = (least > pga_g(network, sensors, picked - 5, picked - 0.5)) & (residuals != 0) | (most < predicted)
-        sites = len(set(network.site[stations[telling]].tolist()))
-        return float(np.median(residuals[telling]) * sites / (sites + MODEL_WEIGHT)) if sites > 1 else 0.0
+        # What was already shaking a station before P, noise or coda, is no bound on this earthquake from below.
+        least = np.where(least > 1.5 * pga_g(network, sensors, picked - 5, picked - 0.5), least, 0)
+        one_a_site = np.unique(network.site[stations[np.argsort(most)]], return_index=True)[1]
+        bounds = np.log(np.maximum([least, most], 1e-12)) - model[0].ln_median
+        return _likeliest_bias(*bounds[:, np.argsort(most)[one_a_site]])
+
+
+def _likeliest_bias(lower: Floats, upper: Floats) -> float:
+    """The shift that best puts the model between each station's bounds. All scatters have heavy tails."""
+    outside = _BIASES[:, None] - np.clip(_BIASES[:, None], lower, upper)
+    by_station = np.sqrt(1 + 2 * (outside / WITHIN_EVENT) ** 2).sum(axis=1)
+    return float(_BIASES[(by_station + np.sqrt(1 + 2 * (_BIASES / BETWEEN_EVENTS) ** 2) * 0.8).argmin()])

@@ -32,6 +32,8 @@ class Forecast:
     shaking_ends: float
     basis: Literal["source", "neighbours"] = "source"
     """Which forecast was the stronger: that from the source, or that from stations near the target."""
+    covered_by: str | None = None
+    """A stronger earthquake of the last minutes for which the target was warned. While set, no new warning is due."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -46,7 +46,8 @@ class Strays:
     def rate(self, network: Network, onset: Onset) -> float:
         """False picks a second at this station that are as strong, and last as long."""
         usual = SCHOOL_RATE if network.school_grade[onset.sensor] else VAULT_RATE
-        rate = (MARGINAL_RATE * min(1.0, 1.5 / onset.snr) ** 3 + usual) / (1 + onset.lasted_s) ** 1.5
+        marginal = MARGINAL_RATE * min(1.0, 1.5 / onset.snr) ** 3 / (1 + min(onset.lasted_s, 2))
+        rate = marginal + usual / (1 + onset.lasted_s) ** 1.5
         rows = self._rows[: self._count]
         if not len(rows):
             return float(rate)

@@ -17,6 +17,8 @@ MAX_GROUP = 12
 MIN_SUPPORT = 0.5
 SLOWEST_P_KM_S = 4.5
 TIMING_S = 0.7
+MAX_BORROWED = 0.01
+"""One real pick must not make an earthquake with another station's noise more often than this."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,12 +46,12 @@ class Declarer:
             group, same_wave = self._group(seed, [o for o in free if o.lasted_s >= BRIEF_S], strict=False), False
         if len(group) < settings.min_stations or not (same_wave or seed.lasted_s >= BRIEF_S):
             return Proposal()
-        if (chance := self._chance(group)) > budget:
+        if (chance := self._chance(group, budget)) > budget:
             return Proposal(refusal=f"noise gives {len(group)} such picks together every {_period(chance)}")
 
         fit = self._fitter.fit(group, {})
         kept = fit.kept if same_wave else group
-        if len(kept) < settings.min_stations or (len(kept) < len(group) and (chance := self._chance(kept)) > budget):
+        if len(kept) < settings.min_stations or (len(kept) < len(group) and (chance := self._chance(kept, budget)) > budget):
             return Proposal(refusal="the picks around it fit no one source")
         event = Event(name_event(kept[0].time, kept[0].pick.channel_id), kept[0].time, fit.location)
         event.members, event.chance = {onset.site: onset for onset in kept}, chance / budget
@@ -73,7 +75,7 @@ class Declarer:
             crossing_s = self._crossing_s(other, group)
             slack_s = TIMING_S + other.pick.uncertainty_s
             if (
-                all(other.site != onset.site for onset in group)
+                not any(other.site == o.site or other.outshone_by(o) or o.outshone_by(other) for o in group)
                 and (apart_s <= window_s(settings, crossing_s + slack_s)).all()
                 and (not strict or (apart_s <= crossing_s + slack_s).all())
             ):
@@ -85,7 +87,7 @@ class Declarer:
         distance = network.distances_km(network.points[onset.station], [other.station for other in others])
         return self._fitter.times.p(distance, 0.0) * 1.1
 
-    def _chance(self, group: list[Onset]) -> float:
+    def _chance(self, group: list[Onset], budget: float) -> float:
         network, first, rest = self._fitter.network, group[0], group[1:]
         sites = np.flatnonzero(network.site == np.arange(len(network.site)))
         around = np.sort(network.distances_km(network.points[first.station], sites))
@@ -93,7 +95,10 @@ class Declarer:
         as_near = np.maximum(np.searchsorted(around, distance + 0.01) - 1 - np.argsort(np.argsort(distance)), 1)
         fitting_s = np.maximum(self._crossing_s(first, rest), [onset.time - first.time for onset in rest]) + TIMING_S
         rates = [self._strays.rate(network, onset) for onset in group]
-        return coincidence_rate(len(sites), rates, (as_near * fitting_s).tolist())
+        exposures_s = (as_near * fitting_s).tolist()
+        each = np.minimum(1, np.multiply(rates, [exposures_s[0], *exposures_s]))
+        borrowed = each.prod() / each.min()
+        return max(coincidence_rate(len(sites), rates, exposures_s), budget * borrowed / MAX_BORROWED)
 
 
 def _period(rate: float) -> str:

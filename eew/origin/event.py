@@ -40,8 +40,9 @@ class Event:
     members: dict[int, Onset] = field(default_factory=dict)
     """Its P picks, by site."""
     s_times: dict[int, float] = field(default_factory=dict)
-    """S onsets by site; NaN where one was sought in vain."""
-    located_at: float = -math.inf
+    """S onsets by site."""
+    weighed_at: float = -math.inf
+    """When S onsets and silent stations were last consulted."""
     chance: float = 0.0
     """How often noise would produce its picks, as a share of what is allowed."""
     magnitude: float | None = None

@@ -8,9 +8,9 @@ import numpy as np
 from eew.eta.traveltimes import TravelTimes
 from eew.geo import Floats, to_plane
 from eew.origin import search
-from eew.origin.locate import Location, Locator
+from eew.origin.locate import Location, Locator, Zone
 from eew.origin.network import Indices, Network
-from eew.origin.onsets import NOMINAL_NOISE, Onset
+from eew.origin.onsets import MEASURE_S, NOMINAL_NOISE, Onset
 from eew.origin.settings import OriginSettings
 
 MAX_PICKS = 24
@@ -24,6 +24,9 @@ PICK_LAG_S = 0.4
 """A station may take this long to pick a wave that has reached it."""
 UPPER_CRUST_KM_S = 5.5
 FIT_SIGMAS = 3.5
+MIN_DOUBT, S_DOUBT = 0.01, 0.1
+AMPLITUDE_SCATTER = 1.0
+"""Of ln amplitude between stations at one distance, from radiation and the ground."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,16 +52,19 @@ class Fitter:
     def __init__(self, network: Network, times: TravelTimes, settings: OriginSettings) -> None:
         self.network = network
         self.times = times
+        self.zones: list[Zone] = []
         self._locator = Locator(times, settings)
 
     def fit(self, onsets: Sequence[Onset], s_times: Mapping[int, float], guess: Location | None = None) -> Fit:
-        """Locate from P picks in order of time, one a site, and from S onsets by site."""
+        """Locate from P picks in order of time, and from S onsets by site. It keeps one pick a site at most."""
         network, first, used = self.network, onsets[0], onsets[:MAX_PICKS]
-        with_s = [o for o in used if np.isfinite(s_times.get(o.site, np.nan))][:MAX_S_PICKS]
+        with_s = [*{o.site: o for o in used if o.site in s_times}.values()][:MAX_S_PICKS]
         picks = self._table(first, [o.station for o in (*used, *with_s)])
         picks[:, search.TIME] = np.array([o.time for o in used] + [s_times[o.site] for o in with_s]) - first.time
         picks[: len(used), search.SIGMA] = sigma_s(used, first.time)
-        picks[: len(used), search.AMPLITUDE] = [o.amplitude for o in used]
+        picks[: len(used), search.LN_AMPLITUDE] = np.log([o.amplitude for o in used])
+        picks[: len(used), search.AMPLITUDE_WEIGHT] = [self._amplitude_weight(o) for o in used]
+        picks[:, search.DOUBT] = [MIN_DOUBT + 0.5 / o.snr**3 for o in used] + [S_DOUBT] * len(with_s)
         s_rows = picks[len(used) :]
         s_rows[:, search.PHASE] = search.S
         s_rows[:, search.SIGMA] = np.hypot(S_ERROR_S, 1.5 * MODEL_ERROR_SHARE * s_rows[:, search.TIME])
@@ -66,11 +72,14 @@ class Fitter:
         picks[:, search.TIME] -= climb_s * (1 + 0.7 * picks[:, search.PHASE])
 
         place = network.latitude[first.station], network.longitude[first.station]
-        location = self._locator.locate(*place, first.time, picks, self._silent(onsets, guess))
+        location = self._locator.locate(place, first.time, picks, self._silent(onsets, guess), self.zones)
         residuals = self.residuals_s(location, onsets)
-        fits = np.abs(residuals) <= FIT_SIGMAS * sigma_s(onsets, first.time)
-        dropped = [(o, float(r)) for o, r, ok in zip(onsets, residuals, fits, strict=True) if not ok]
-        return Fit(location, [o for o, ok in zip(onsets, fits, strict=True) if ok], dropped)
+        misfits = np.abs(residuals) / sigma_s(onsets, first.time)
+        best: dict[int, Onset] = {}
+        for index in np.argsort(misfits, kind="stable")[: np.count_nonzero(misfits <= FIT_SIGMAS)]:
+            best.setdefault(onsets[index].site, onsets[index])
+        dropped = [(o, float(r)) for o, r in zip(onsets, residuals, strict=True) if best.get(o.site) is not o]
+        return Fit(location, [onset for onset in onsets if best.get(onset.site) is onset], dropped)
 
     def residuals_s(self, location: Location, onsets: Sequence[Onset]) -> Floats:
         """How late each pick is for the location's P."""
@@ -86,9 +95,14 @@ class Fitter:
         picked = np.array([onset.time for onset in onsets])
         return np.asarray(picked - np.clip(picked, due.min(axis=1), due.max(axis=1)))
 
+    def _amplitude_weight(self, onset: Onset) -> float:
+        """An amplitude says little while it is still growing, or without a calibration."""
+        grown = min(1.0, max(onset.seen_s, 0.1) / MEASURE_S) ** 2
+        return grown / AMPLITUDE_SCATTER**2 * (1.0 if self.network.calibrated[onset.sensor] else 0.2)
+
     def _table(self, first: Onset, stations: Sequence[int] | Indices) -> Floats:
         latitude, longitude = self.network.latitude, self.network.longitude
-        table = np.zeros((len(stations), 6))
+        table = np.zeros((len(stations), search.COLUMNS))
         east, north = to_plane(latitude[first.station], longitude[first.station], latitude[stations], longitude[stations])
         table[:, search.EAST], table[:, search.NORTH] = east, north
         return table
@@ -117,5 +131,5 @@ class Fitter:
         rows = np.sort(quietest[np.unique(network.site[stations[quietest]], return_index=True)[1]])[:MAX_SILENT]
         table = self._table(first, stations[rows])
         table[:, search.TIME] = history.until[channels[rows]] - first.time
-        table[:, search.SIGMA], table[:, search.AMPLITUDE] = PICK_LAG_S, seen[rows]
+        table[:, search.SIGMA], table[:, search.LN_AMPLITUDE] = PICK_LAG_S, np.log(seen[rows])
         return table

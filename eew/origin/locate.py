@@ -1,5 +1,6 @@
 """Probabilistic location: a coarse grid around the first station, refined wherever the probability lies."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -8,18 +9,21 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from eew.eta.traveltimes import TravelTimes
-from eew.geo import Floats, from_plane, to_space
+from eew.geo import Floats, from_plane, to_plane, to_space
 from eew.origin import search
 from eew.origin.settings import OriginSettings
 
 MAX_DEPTH_KM = 250.0
 SAMPLES = 128
+AFTERSHOCK_ODDS = 100.0
 _DEPTH_ROWS = 48
 _COARSE = np.array([22, 24, 6])
 """Cells in distance, azimuth and depth."""
 _LEVELS = 4
 _NEAR_KM = 10.0
 """Cells are even up to about this distance and depth, and grow in proportion beyond."""
+_WATCHED_KM = 100.0
+"""Networks are built where the earthquakes are: beyond this distance one is less likely."""
 _CORNERS = np.array(list(product((-0.5, 0.5), repeat=3)))
 
 
@@ -27,6 +31,15 @@ def spreading(distance_km: ArrayLike, depth_km: ArrayLike) -> Floats:
     """How P's amplitude in the picking band falls with distance, by geometry and absorption, up to a factor."""
     reach = np.hypot(np.hypot(distance_km, depth_km), 4.0)
     return np.asarray(reach**-1.4 * np.exp(-reach / 200))
+
+
+@dataclass(frozen=True, slots=True)
+class Zone:
+    """Around a large earthquake of the last minutes, where the next one is far likelier than elsewhere."""
+
+    latitude: float
+    longitude: float
+    radius_km: float
 
 
 @dataclass(frozen=True)
@@ -78,17 +91,24 @@ class Locator:
         self._spans = np.log1p(np.array([settings.max_distance_km, MAX_DEPTH_KM]) / _NEAR_KM)
         depths = (_NEAR_KM * np.expm1(np.linspace(0, self._spans[1], _DEPTH_ROWS)))[:, None]
         distances = np.arange(0, 2000, search.STEP_KM)
-        self._table = np.stack([times.p(distances, depths), times.s(distances, depths), spreading(distances, depths)])
+        planes = times.p(distances, depths), times.s(distances, depths), np.log(spreading(distances, depths))
+        self._table = np.stack(planes)
         self._cells = (np.array(list(product(*map(range, _COARSE)))) + 0.5) / _COARSE
-        search.evaluate(self._table, np.zeros((0, 4)), np.zeros((2, 6)), np.zeros((0, 6)))
+        search.evaluate(self._table, np.zeros((0, 4)), *np.zeros((2, 2, search.COLUMNS)))
 
-    def locate(self, latitude: float, longitude: float, time: float, picks: Floats, silent: Floats) -> Location:
+    def locate(
+        self, place: tuple[float, float], time: float, picks: Floats, silent: Floats, zones: Sequence[Zone] = ()
+    ) -> Location:
         """Search around a place. The tables are as ``search`` takes them, relative to that place and ``time``."""
         aperture_km = np.hypot(picks[:, search.EAST], picks[:, search.NORTH]).max()
         cells, size, inherited = self._cells, 1 / _COARSE, np.zeros(len(self._cells))
         for level in range(_LEVELS + 1):
             trials, depths_km, ln_prior = self._trials(cells, size * (level < _LEVELS), aperture_km)
             ln_likelihood, origins, misses = search.evaluate(self._table, trials, picks, silent).T
+            for zone in zones:
+                east, north = to_plane(*place, zone.latitude, zone.longitude)
+                outside = np.hypot(trials[:, 0] - east, trials[:, 1] - north) / zone.radius_km
+                ln_prior = ln_prior + np.log1p(AFTERSHOCK_ODDS / (1 + outside**4))
             ln_density = ln_likelihood + ln_prior
             weights = np.exp(ln_density + inherited - (ln_density + inherited).max())
             if level < _LEVELS:
@@ -104,7 +124,7 @@ class Locator:
         apart = np.linalg.norm(samples[:, None] - samples, axis=-1).mean(axis=1)
         likely = ln_likelihood[drawn] >= np.median(ln_likelihood[drawn])
         best = drawn[np.where(likely, apart, np.inf).argmin()]
-        latitudes, longitudes = from_plane(latitude, longitude, *np.vstack([trials[best, :2], samples[:, :2]]).T)
+        latitudes, longitudes = from_plane(*place, *np.vstack([trials[best, :2], samples[:, :2]]).T)
         return Location(
             latitude=float(latitudes[0]),
             longitude=float(longitudes[0]),
@@ -127,7 +147,8 @@ class Locator:
         blur_s = width_km / 12 * np.minimum(1, (aperture_km + 5) / (radius + 5)) + (depth + _NEAR_KM) * size[2] / 8
         trials = np.column_stack([radius * np.sin(angle), radius * np.cos(angle), cells[:, 2] * (_DEPTH_ROWS - 1), blur_s])
         # To be recorded as strongly, a further earthquake must be larger, and by Gutenberg and Richter is rarer.
-        ln_prior = np.log(radius * (radius + _NEAR_KM)) - np.log(radius**2 + depth**2 + 20**2)
+        ln_prior = np.log(radius * (radius + _NEAR_KM)) + 1.4 * np.log(spreading(radius, np.hypot(depth, 10)))
+        ln_prior -= np.log1p((radius / _WATCHED_KM) ** 2)
         spread = np.log(depth / self._settings.typical_depth_km)
         by_depth = (np.exp(-0.5 * (spread / 0.6) ** 2) + 0.08 * np.exp(-0.5 * (spread / 1.5) ** 2)) / depth
         return trials, depth, ln_prior + np.log(by_depth * (depth + _NEAR_KM))

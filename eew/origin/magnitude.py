@@ -17,9 +17,11 @@ P_WINDOW_S = 4.0
 MIN_SNR = 3.0
 NOISE_S = 10.0
 STATION_SCATTER = 0.35
-S_OVER_P = 4.0
+S_OVER_P = 6.0
 """Horizontal S over vertical P in a Wood-Anderson record."""
 MAX_MAGNITUDE = 9.5
+SPREAD_KM_S = 0.75
+"""A quarter of a rupture's speed."""
 
 
 def _log(values: Floats) -> Floats:
@@ -135,17 +137,18 @@ class Sizer:
         short, short_snr = peak(vertical, WOOD_ANDERSON, w.s)
         shortest = peak(vertical, HIGH_BAND, w.end)[0] / (2 * np.pi * 5) ** 2
         short = np.where(short_snr >= 2, S_OVER_P * short, np.minimum(S_OVER_P * short, 2 * shortest))
-        early = np.minimum(pd_magnitude(pd, *place), np.where(pd_snr >= MIN_SNR, np.inf, local_magnitude(short, *place)))
+        early = _blend(pd_magnitude(pd, *place), pd_snr, local_magnitude(short, *place))
         early = np.maximum(early, np.where(late_snr >= MIN_SNR, pd_magnitude(late_pd, *place) - 0.3, -np.inf))
 
         # From the whole train. A vertical alone records about half of the three-component peak.
         missing = np.where(w.components[:, 1] < 0, 2.0, 1.0)
         long, long_snr = peak(w.components, SIX_SECOND, w.end)
         short, whole_snr = peak(w.components, WOOD_ANDERSON, w.end)
-        by_long, local = whole_wave_magnitude(long * missing, *place), local_magnitude(short * missing / 1.3, *place)
-        # Local magnitude saturates between 6 and 7. Below that the two scales err apart, and their mean is better.
-        share = np.where(long_snr >= MIN_SNR, np.clip((by_long - 5) / 2, 0.5, 1), 0)
-        whole = np.where(whole_snr >= 2, share * by_long + (1 - share) * local, early)
+        # Late waves come from all along a large rupture, which is on average nearer than its starting point.
+        nearer_km = np.maximum(w.distance_km - SPREAD_KM_S * min(rupture_s(event.magnitude), 60), w.distance_km / 2)
+        by_long = whole_wave_magnitude(long * missing, nearer_km, place[1])
+        local = local_magnitude(short * missing / 1.3, *place)
+        whole = np.where(whole_snr >= 2, _blend(by_long, long_snr, local), early)
 
         # Until S has had time to peak the whole train is a lower bound; P, once it saturates, is one too.
         arrived = np.clip((w.end - w.s - 1) / (2 + rupture_s(event.magnitude)), 0, 1) * (1 - w.cut_short)
@@ -157,6 +160,17 @@ class Sizer:
         # Next to the fault, amplitudes follow the nearest slip and not the whole rupture.
         reach = np.hypot(*place)
         return arrived * settled + (1 - arrived) * growing, quality * reach / (reach + 15)
+
+
+def _blend(by_long: Floats, snr: Floats, local: Floats) -> Floats:
+    """Magnitudes from long and short periods err apart, so their mean is better, until the short ones saturate.
+
+    The long periods count only as they rise out of the noise, though noise and all they are an upper bound.
+    """
+    trust = np.clip(2 * snr / MIN_SNR - 1, 0, 1)
+    share = trust * np.clip((by_long - 4.5) / 2, 0.5, 1)
+    blend = share * by_long + (1 - share) * local
+    return np.where(trust < 1, np.minimum(blend, by_long + 0.3), blend)
 
 
 def _middle(values: Floats, weights: Floats) -> float:

@@ -20,52 +20,80 @@ GROWTH_S = 3.0
 """A stronger onset this soon after P is taken as the same rupture, growing."""
 
 
-def claim(fitter: Fitter, event: Event, onsets: Sequence[Onset], notes: list[Note], now: float, *, moved: bool) -> None:
+def claim(fitter: Fitter, event: Event, onsets: Sequence[Onset], notes: list[Note], *, moved: bool) -> None:
     """Offer picks to an event as its P. It is located again if it takes one, or if other evidence has ``moved``."""
-    for onset in event.onsets:
-        if onset.objection == PRECURSOR and len(event.members) > 2:
-            del event.members[onset.site]
-            onset.owner, moved = "", True
-    offered = _offers(fitter, event, [o for o in onsets if not o.owner and o.site not in event.members])
     members = event.onsets
+    offered = _offers(fitter, event, [o for o in onsets if not o.owner and _improves(o, event.members.get(o.site))])
     if not moved and len(members) >= MAX_PICKS and all(o.time > members[MAX_PICKS - 1].time for o in offered):
         join(event, offered, notes)
     elif offered or moved:
-        relocate(fitter, event, offered, notes, now)
+        relocate(fitter, event, offered, notes)
 
 
-def relocate(fitter: Fitter, event: Event, extra: Sequence[Onset], notes: list[Note], now: float) -> None:
+def settled(event: Event) -> bool:
+    """Whether enough clear picks hold the location for it to judge the next one, and not the other way round."""
+    return sum(onset.clear for onset in event.members.values()) >= SETTLED
+
+
+def weed(event: Event, notes: list[Note]) -> bool:
+    """Drop the picks that the others have since shown to be noise. Tells whether there were any."""
+    members = event.onsets[:MAX_PICKS]
+    weeds = [o for o in members if o.objection == PRECURSOR or _outshone(o, members)]
+    for onset in weeds:
+        _drop(event, onset, "far too weak to be", notes)
+    return bool(weeds)
+
+
+def relocate(fitter: Fitter, event: Event, extra: Sequence[Onset], notes: list[Note]) -> None:
     """Locate an event from its members and some more picks, and keep those that fit."""
-    by_site = {onset.site: onset for onset in (*extra, *event.members.values())}
-    fit = fitter.fit(sorted(by_site.values(), key=lambda o: (o.time, o.channel)), event.s_times, event.location)
-    event.located_at = now
+    onsets = sorted({*extra, *event.members.values()}, key=lambda o: (o.time, o.channel))
+    fit = fitter.fit(onsets, event.s_times, event.location)
     if len(fit.kept) < 2:
         return
     event.location = fit.location
     for onset, residual_s in fit.dropped:
-        if event.members.pop(onset.site, None):
-            onset.owner = ""
-            event.s_times.pop(onset.site, None)
-            notes.append(Note(onset.time, onset.pick.channel_id, "dropped", f"{residual_s:+.1f} s off P of {event.id}"))
+        if onset.owner:
+            _drop(event, onset, f"{residual_s:+.1f} s off", notes)
     join(event, [onset for onset in fit.kept if not onset.owner], notes)
+
+
+def _drop(event: Event, onset: Onset, how: str, notes: list[Note]) -> None:
+    del event.members[onset.site]
+    event.s_times.pop(onset.site, None)
+    onset.owner = ""
+    notes.append(Note(onset.time, onset.pick.channel_id, "dropped", f"{how} P of {event.id}"))
+
+
+def _outshone(onset: Onset, members: Sequence[Onset]) -> bool:
+    """By most of the later picks, so that one station with a wrong gain does not drive out the others."""
+    later = [other for other in members if other is not onset and other.time > onset.time - 0.5 and other.clear]
+    return not onset.clear and 2 * sum(onset.outshone_by(other) for other in later) > len(later)
+
+
+def _improves(onset: Onset, member: Onset | None) -> bool:
+    return member is None or (not member.clear and onset.clear and onset.time > member.time + 0.5)
 
 
 def join(event: Event, onsets: Sequence[Onset], notes: list[Note]) -> None:
     """Make picks an event's P."""
     for onset in onsets:
+        if onset.site in event.members:
+            event.members[onset.site].owner = ""
         event.members[onset.site], onset.owner, onset.echo_of = onset, event.id, ""
         notes.append(Note(onset.time, onset.pick.channel_id, "accepted", f"it fits P of {event.id}"))
 
 
 def _offers(fitter: Fitter, event: Event, onsets: list[Onset]) -> list[Onset]:
     """The pick at each site that could best be this event's P."""
-    onsets = [onset for onset in onsets if onset.objection != PRECURSOR]
+    members = event.onsets[:MAX_PICKS]
+    onsets = [o for o in onsets if o.objection != PRECURSOR and (o.clear or o.time > members[0].time)]
+    onsets = [onset for onset in onsets if not _outshone(onset, members)]
     if not onsets:
         return []
     misfit_s = np.abs(fitter.misfits_s(event.location, onsets))
     allowed_s = FIT_SIGMAS * sigma_s(onsets, event.onsets[0].time)
-    if len(event.members) < SETTLED:
-        allowed_s += DOUBT_S * np.array([not (onset.echo_of not in ("", event.id) or onset.snr < 3) for onset in onsets])
+    if not settled(event):
+        allowed_s += DOUBT_S * np.array([onset.clear and onset.echo_of in ("", event.id) for onset in onsets])
     distance = fitter.network.distances_km(event.location.point, [onset.station for onset in onsets])
     excess = np.array([onset.amplitude for onset in onsets]) / expected_amplitude(fitter.network, event, distance)
     young = np.array([onset.seen_s < 1 for onset in onsets])

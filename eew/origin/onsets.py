@@ -14,6 +14,9 @@ FOLLOW_S = 20.0
 NOMINAL_NOISE = 1e-4
 """In m/s². An uncalibrated instrument's amplitudes are scaled as if its noise were this."""
 BRIEF_S = 1.5
+CLEAR_SNR = 4.0
+"""Noise alone often gives picks weaker than this."""
+OUTSHONE = 15.0
 FELT = 0.005
 """In m/s². Stronger shaking matters wherever it came from."""
 
@@ -75,6 +78,20 @@ class Onset:
     @property
     def snr(self) -> float:
         return max(self.peak / self.noise, 1.0)
+
+    @property
+    def clear(self) -> bool:
+        return self.snr >= CLEAR_SNR
+
+    def outshone_by(self, other: "Onset") -> bool:
+        """Whether this is too weak to be the same wave as a later pick, which lies further from the source."""
+        later = other.time > self.time - 0.5 and (self.seen_s >= 1 or other.time > self.time + 0.5)
+        return later and other.amplitude > self.amplitude * (4 * OUTSHONE if self.clear else OUTSHONE)
+
+    @property
+    def disproved(self) -> bool:
+        """Whether it is no local earthquake's at all. A faint one may sink back into the noise, or be its S."""
+        return self.objection not in ("", SIDEWAYS) and (self.objection != BRIEF or self.clear)
 
     @property
     def free(self) -> bool:

@@ -7,16 +7,16 @@ import numpy as np
 from eew.compiled import compiled, inlined
 from eew.geo import Floats
 
-EAST, NORTH, TIME, SIGMA, PHASE, AMPLITUDE = range(6)
-"""Columns of a table of picks, or of silent stations. For the latter, ``TIME`` is the end of the data and
-``AMPLITUDE`` the most that the station has recorded."""
+EAST, NORTH, TIME, SIGMA, PHASE, LN_AMPLITUDE, AMPLITUDE_WEIGHT, DOUBT = range(8)
+"""Columns of a table of picks. ``DOUBT`` is a pick's likelihood if it has nothing to do with the source, beside 1
+for a perfect fit. In a table of silent stations ``TIME`` is the end of the data, ``SIGMA`` the time that a pick
+takes, and ``LN_AMPLITUDE`` the most that the station has recorded."""
+COLUMNS = 8
 
 P, S, SPREADING = range(3)
-"""Planes of the table of times and amplitudes by depth and distance."""
+"""Planes of the table of times and ln amplitudes by depth and distance."""
 STEP_KM = 2.0
 
-OUTLIER = 0.01
-"""The likelihood of a pick that has nothing to do with the source, beside 1 for a perfect fit."""
 RELIABILITY = 0.9
 """How often a listening station picks a wave well above its noise."""
 VISIBLE = 2.0
@@ -39,13 +39,13 @@ def _look_up(table: Floats, plane: int, row: int, down: float, distance_km: floa
 
 
 @inlined
-def _origin_time(implied: Floats, sigmas: Floats) -> float:
+def _origin_time(picks: Floats, implied: Floats, sigmas: Floats) -> float:
     """The time that most picks agree on: the best of a few picks' own, drawn towards the others that fit."""
     best, most = 0.0, -1.0
     for anchor in (0, 1, len(implied) // 2):
-        guess, agreement = implied[min(anchor, len(implied) - 1)], 0.0
+        guess, agreement = implied[min(anchor, len(implied) - 1)], 1.0
         for pick in range(len(implied)):
-            agreement += fit(implied[pick] - guess, sigmas[pick])
+            agreement *= picks[pick, DOUBT] + fit(implied[pick] - guess, sigmas[pick])
         if agreement > most:
             best, most = guess, agreement
     for _ in range(2):
@@ -64,28 +64,32 @@ def evaluate(table: Floats, trials: Floats, picks: Floats, silent: Floats) -> Fl
     Misses are the number of silent stations that should have picked by now.
     """
     results = np.empty((len(trials), 3))
-    implied, sigmas = np.empty(len(picks)), np.empty(len(picks))
+    implied, sigmas, levels = np.empty(len(picks)), np.empty(len(picks)), np.empty(len(picks))
     for trial in range(len(trials)):
         east, north, blur = trials[trial, 0], trials[trial, 1], trials[trial, 3]
         row = min(int(trials[trial, 2]), table.shape[1] - 2)
-        down, level = trials[trial, 2] - row, 1.0
+        down = trials[trial, 2] - row
         for pick in range(len(picks)):
             distance = math.sqrt((picks[pick, EAST] - east) ** 2 + (picks[pick, NORTH] - north) ** 2)
             implied[pick] = picks[pick, TIME] - _look_up(table, int(picks[pick, PHASE]), row, down, distance)
             sigmas[pick] = math.sqrt(picks[pick, SIGMA] ** 2 + blur * blur)
-            if pick < 2:
-                level *= picks[pick, AMPLITUDE] / _look_up(table, SPREADING, row, down, distance)
-        origin = _origin_time(implied, sigmas)
-        likelihood, misses = 1.0, 0.0
+            levels[pick] = picks[pick, LN_AMPLITUDE] - _look_up(table, SPREADING, row, down, distance)
+        origin, total, weights = _origin_time(picks, implied, sigmas), 0.0, 1e-300
         for pick in range(len(picks)):
-            likelihood *= OUTLIER + fit(implied[pick] - origin, sigmas[pick])
+            implied[pick] = fit(implied[pick] - origin, sigmas[pick])
+            weight = implied[pick] * picks[pick, AMPLITUDE_WEIGHT]
+            total, weights = total + weight * levels[pick], weights + weight
+        level, likelihood, misses = total / weights, 1.0, 0.0
+        for pick in range(len(picks)):
+            by_amplitude = 1 / (1 + picks[pick, AMPLITUDE_WEIGHT] * (levels[pick] - level) ** 2 / 2)
+            likelihood *= picks[pick, DOUBT] + implied[pick] * by_amplitude
         for station in range(len(silent)):
             distance = math.sqrt((silent[station, EAST] - east) ** 2 + (silent[station, NORTH] - north) ** 2)
             travel = _look_up(table, P, row, down, distance)
             overdue = (silent[station, TIME] - origin - travel - silent[station, SIGMA] - blur) / (1 + 0.05 * travel)
             if overdue > 0:
-                energy = level * _look_up(table, SPREADING, row, down, distance) ** 2
-                due = min(overdue, 1.0) * energy / (energy + (VISIBLE * silent[station, AMPLITUDE]) ** 2)
+                hidden = silent[station, LN_AMPLITUDE] - level - _look_up(table, SPREADING, row, down, distance)
+                due = min(overdue, 1.0) / (1 + VISIBLE**2 * math.exp(2 * hidden))
                 likelihood, misses = likelihood * (1 - RELIABILITY * due), misses + due
         results[trial, 0], results[trial, 1], results[trial, 2] = math.log(likelihood), origin, misses
     return results

@@ -12,6 +12,7 @@ from eew.origin.clocks import wrong_clocks
 from eew.origin.declare import Declarer
 from eew.origin.event import Event, expected_amplitude, passage, rupture_s
 from eew.origin.fitting import Fitter
+from eew.origin.locate import Zone
 from eew.origin.magnitude import Sizer
 from eew.origin.network import Network
 from eew.origin.onsets import BRIEF, FOLLOW_S, MEASURE_S, Onset, begin, follow
@@ -92,9 +93,9 @@ class Tracker:
         if not (self._onsets or self.events or stirred):
             return [], self._notes
 
-        before = {event.id for event in self.events}
+        before = [event for event in self.events if event.state == "active"]
         self._associate(now, due)
-        active = [e for e in self.events if e.state == "active" and (due or e.id not in before)]
+        active = [e for e in self.events if e.state == "active" and (due or e not in before)]
         cuts = {o.site: o.time - 0.25 for o in reversed(self._onsets) if o.free and now - o.received < 2 * YOUNG_S}
         for event in active:
             later = {site: time for site, time in cuts.items() if site in event.members}
@@ -104,7 +105,7 @@ class Tracker:
             for event in active:
                 self._conclude(event, now)
             self._forget(now)
-        return active, self._notes
+        return active + [e for e in before if e.state != "active" and e not in active], self._notes
 
     def _admit(self, seen: Observations, now: float) -> None:
         for pick in seen.picks:
@@ -143,11 +144,18 @@ class Tracker:
                 self._remark(onset, "refused", onset.objection)
 
     def _extend(self, event: Event, young: list[Onset], now: float, due: bool) -> None:
-        unsettled = len(event.members) < membership.SETTLED
-        waited_s = 0.5 if now - event.began < 15 else 4.0
-        moved = due and now - event.located_at >= waited_s and (find_s(self.network, self._fitter.times, event) or unsettled)
-        offers = self._onsets if moved and unsettled else [o for o in young if o.received == now or o.seen_s < 1]
-        membership.claim(self._fitter, event, offers, self._notes, now, moved=moved)
+        weeded = due and now - event.began < 40 and membership.weed(event, self._notes)
+        if len(event.members) < 2 and weeded:
+            event.reason = "all but one of its picks were noise"
+            self._cancel(event, now)
+            return
+        unsettled = not membership.settled(event)
+        moved = weeded
+        if due and now - event.weighed_at >= (0.5 if now - event.began < 20 else 3.0):
+            event.weighed_at = now
+            moved |= find_s(self.network, self._fitter.times, event) or unsettled
+        offers = self._onsets if moved and unsettled else [o for o in young if o.received == now or o.seen_s < 1.5]
+        membership.claim(self._fitter, event, offers, self._notes, moved=moved)
 
     def _explain(self, onsets: list[Onset]) -> None:
         onsets = [onset for onset in onsets if not onset.owner]
@@ -178,11 +186,11 @@ class Tracker:
             self._mark_overtaken(event)
         if twin is None or not twin.members:
             host = twin or event
-            host.location, host.located_at = event.location, now
+            host.location, host.weighed_at = event.location, now
             membership.join(host, onsets, self._notes)
-            membership.claim(self._fitter, host, self._onsets, self._notes, now, moved=False)
+            membership.claim(self._fitter, host, self._onsets, self._notes, moved=False)
         else:
-            membership.relocate(self._fitter, twin, onsets, self._notes, now)
+            membership.relocate(self._fitter, twin, onsets, self._notes)
             for onset in onsets:
                 onset.objection = "" if onset.owner else f"part of the same rupture as {twin.id}"
         self._explain([onset for onset in self._onsets if onset.free and onset not in onsets])
@@ -202,8 +210,10 @@ class Tracker:
             new, old = event.location, other.location
             apart_km, later_s = np.linalg.norm(new.point - old.point), new.origin_time - old.origin_time
             lasts_s = rupture_s(other.magnitude)
-            near = apart_km < 20 + min(new.uncertainty_km + old.uncertainty_km, 60) + 3 * lasts_s
-            early_s, late_s = (10.0, membership.GROWTH_S + 1.5 * lasts_s) if other.members else (30.0, 10.0)
+            # A rupture that is already large may jump to another fault, and its size is still underrated.
+            large = (other.magnitude or 0) >= 5
+            near = apart_km < (50 if large else 20) + min(new.uncertainty_km + old.uncertainty_km, 60) + 3 * lasts_s
+            early_s, late_s = (10.0, (10 if large else membership.GROWTH_S) + 1.5 * lasts_s) if other.members else (30, 30)
             if other.state == "active" and near and -early_s < later_s < late_s:
                 return other
         return None
@@ -233,24 +243,25 @@ class Tracker:
         if onsets and not event.shaken and now - event.began < 60:
             if event.support < CANCEL_SUPPORT:
                 event.reason = f"about {event.location.misses:.0f} nearby stations should have confirmed it, and did not"
-            elif len(onsets) <= 3 and sum(not onset.objection for onset in onsets) < 2:
-                event.reason = "its picks were withdrawn: " + next(o.objection for o in onsets if o.objection)
+            elif len(onsets) <= 3 and (false := [o for o in onsets if o.disproved]) and len(onsets) - len(false) < 2:
+                event.reason = f"the pick on {false[0].pick.channel_id} was withdrawn: {false[0].objection}"
         if event.reason:
-            event.state = "cancelled"
-            for onset in onsets:
-                onset.owner, onset.objection = "", onset.objection or f"{event.id} was cancelled"
-            self._notes.append(Note(now, event.id, "cancelled", event.reason))
+            self._cancel(event, now)
             return
         lasts_s = min(40 + 4 * rupture_s(event.magnitude), MAX_ACTIVE_S)
         crowded = sum(other.state == "active" and other.began > event.began for other in self.events) >= MAX_EVENTS
         if crowded or now > min(max(event.began + lasts_s, event.shaken_at + 20), event.began + MAX_ACTIVE_S):
-            self.end(event, now)
+            event.state = "ended"
         elif onsets and now - event.began < KEEP_S - FOLLOW_S and now // 5 != (now - REVIEW_S - 0.05) // 5:
             self._check_clocks(event, now)
 
-    def end(self, event: Event, now: float) -> None:
-        """Stop revising an event."""
-        event.state = "ended"
+    def _cancel(self, event: Event, now: float) -> None:
+        event.state = "cancelled"
+        for onset in event.members.values():
+            onset.owner = ""
+            if len(event.members) > 1:
+                onset.objection = f"{event.id} was cancelled"
+        self._notes.append(Note(now, event.id, "cancelled", event.reason))
 
     def _check_clocks(self, event: Event, now: float) -> None:
         for onset in event.onsets:
@@ -271,6 +282,11 @@ class Tracker:
                     self._strays.add(onset)
                     if not onset.objection:
                         self._remark(onset, "refused", "too few other stations agreed with it")
+        self._fitter.zones = [
+            Zone(e.location.latitude, e.location.longitude, 15 + 1.5 * rupture_s(e.magnitude) + e.location.uncertainty_km)
+            for e in self.events
+            if (e.magnitude or 0) >= 5.5 and len(e.members) >= 4 and now - e.began > 2 * rupture_s(e.magnitude) + 10
+        ][:1]
         self._onsets = [onset for onset in self._onsets[-MAX_ONSETS:] if abs(now - onset.received) < KEEP_S]
         self.events = [event for event in self.events if event.state == "active" or now - event.began < ECHO_S]
 

@@ -44,6 +44,8 @@ HOLD_S = 1.0
 REVIEW_S = 2.0
 MUTE_S, MUTE_PULSE_S = 0.3, 3.0
 DEAD_S = 5.0
+UNFELT = 0.02
+"""In m/s²."""
 FULL_SCALE = 2.0**23
 MAX_VELOCITY = 0.01
 """In m/s: about where a broadband sensor's mass or feedback gives out, whatever its digitiser could hold."""
@@ -254,6 +256,14 @@ def _join(state: State, start: float, rate: float, samples: Floats) -> int:
     return skip
 
 
+@inlined
+def _wakes(state: State, counts: float) -> bool:
+    """Whether real noise resumes after a stretch that was filled with one value. A loud return is screened as a step."""
+    jump = abs(counts - state.zero - state.previous)
+    filled = state.flat >= state.rate and jump > 8 * (state.quantum or 1.0)
+    return bool(filled and jump * state.per_count * (1 if state.accelerometer else state.rate) < UNFELT)
+
+
 @compiled
 def process(
     states: Rows,
@@ -273,6 +283,8 @@ def process(
         first = _join(state, starts[packet], rates[packet], mine)
         for index in range(first, len(mine)):
             time = _time(state, state.count)
+            if _wakes(state, mine[index]):
+                _start(state, time, state.rate, mine[index])
             frame = math.floor(time / FRAME_S + 1e-4)
             if frame > state.frame:
                 if index > first:
