@@ -24,9 +24,13 @@ class Interest(NamedTuple):
     min_confidence: float = 0
     min_stations: int = 0
     unknown_size: bool = False
+    even_if_covered: bool = False
+    """Also where the target has just been warned of a stronger earthquake."""
 
     def is_reached_by(self, forecast: Forecast) -> bool:
-        """Whether the shaking is strong enough."""
+        """Whether the shaking is strong enough, and is news."""
+        if forecast.covered_by and not self.even_if_covered:
+            return False
         if forecast.mmi is None:
             return self.unknown_size
         by_mmi = self.min_mmi is not None and stated_mmi(forecast.mmi) >= self.min_mmi

@@ -28,6 +28,7 @@ SORTING_S = 1.0
 """The longest that sending waits for a list of warnings to be put in order."""
 SLICE_S = 0.002
 TICK_S = 0.5
+URGENT_RETRIES = 2
 _RANKS = {"shutdown": 0, "warning": 0, "cancel": 0, "update": 1, "missed": 2, "summary": 3}
 
 
@@ -61,6 +62,8 @@ class Thread:
         rank = _RANKS[message.kind]
         # Updates go to whoever is furthest behind, or a long list would never get past its nearest targets.
         behind = self.told.revision if rank == 1 else 0
+        if self.failures > URGENT_RETRIES:  # Endpoints that seem dead take their turn among the updates.
+            rank, behind = max(rank, 1), message.solution.revision
         priority: Priority = message.status != "actual", rank, behind, message.forecasts[0].s_arrival
         self.queued = message
         self.fanout.lanes[member.lane].push(self, priority, delay_s)
@@ -79,7 +82,7 @@ class Thread:
         if member is None or queued is None or member.lane not in self.fanout.lanes:
             return None
         message = self._due(member, now)
-        if now >= queued.expires_at:
+        if now >= queued.expires_at and (message is None or message.kind != queued.kind):
             lane.counts["expired"] += 1
             self._record(member, queued, Result("expired"))
         elif message is None:

@@ -19,7 +19,8 @@ log = logging.getLogger(__name__)
 Priority = tuple[float, ...]
 
 FIRST_RETRY_S = 0.25
-LONGEST_RETRY_S = 30.0
+LONGEST_RETRY_S = (4.0, 30.0)
+"""For a message with a minute to live, and for one with ten or more."""
 LOG_EVERY_S = 10.0
 
 
@@ -41,7 +42,8 @@ class Result(NamedTuple):
         """The wait before the next try, doubling and jittered; ``None`` if there is to be none."""
         if self.error is None or self.error.permanent:
             return None
-        backoff_s = min(FIRST_RETRY_S * 2.0 ** min(failures - 1, 10), LONGEST_RETRY_S) * random.uniform(0.6, 1)
+        longest_s = min(max(remaining_s / 20, LONGEST_RETRY_S[0]), LONGEST_RETRY_S[1])
+        backoff_s = min(FIRST_RETRY_S * 2.0 ** min(failures - 1, 10), longest_s) * random.uniform(0.6, 1)
         return max(min(backoff_s, remaining_s), self.error.retry_after_s)
 
 

@@ -47,7 +47,8 @@ def member_of(recipient: Recipient, source: Literal["config", "file", "api"] = "
     min_mmi = r.min_mmi
     if min_mmi is None and r.min_pga_g is None:
         min_mmi = DEFAULT_SHUTDOWN_MMI if role == "trigger" else DEFAULT_MMI
-    interest = Interest(frozenset(r.targets), min_mmi, r.min_pga_g, r.min_confidence, r.min_stations, r.unknown_size)
+    thresholds = min_mmi, r.min_pga_g, r.min_confidence, r.min_stations, r.unknown_size
+    interest = Interest(frozenset(r.targets), *thresholds, even_if_covered=role == "trigger")
     summary = role != "machine" if r.summary is None else r.summary
     return Member(r, role, "trigger" if role == "trigger" else r.channel, interest, summary, source, since)
 

@@ -10,6 +10,7 @@ from eew.eta.types import Target
 from eew.origin.types import Arrival, Solution
 
 VERSION = 1
+"""Fields are kept by name, so a new one with a default needs no new version; a renamed or removed one does."""
 
 
 def plain(value: Any) -> object:

@@ -145,6 +145,20 @@ async def test_newer_revision_replaces_a_queued_one_and_order_is_kept(notifying,
     assert [revision for _, revision in kinds(receiver, "quick")] == [1, 2, 3, 4, 5]
 
 
+async def test_long_list_skips_revisions_but_ends_on_the_newest(notifying, receiver):
+    names = [f"r{n}" for n in range(300)]
+    async with notifying(*map(receiver.recipient, names)) as notifier:
+        for revision in range(1, 21):
+            notifier.publish(update(revision), "actual")
+            await until(lambda n=revision: len(receiver.posts) >= 20 * n)
+        assert await notifier.drain(60)
+    assert len(receiver.posts) < 10 * len(names)
+    for name in names:
+        heard, revisions = zip(*kinds(receiver, name), strict=True)
+        assert heard == ("warning", *["update"] * (len(heard) - 1))
+        assert (revisions, revisions[-1]) == (tuple(sorted(set(revisions))), 20)
+
+
 async def test_retries_stop_at_expiry_and_a_person_is_told_afterwards(notifying, receiver, twilio):
     receiver.always["hook"], twilio.always[NUMBER] = 503, (503, 20503)
     phone = {"name": "phone", "channel": "sms", "address": NUMBER}

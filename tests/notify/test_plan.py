@@ -139,6 +139,19 @@ def test_exercise_needs_consent_and_has_ids_of_its_own(channel):
         Bulletin(drill.bulletin.update, "actual")
 
 
+@pytest.mark.parametrize(("channel", "expected"), [("sms", None), ("webhook", None), ("mqtt", "shutdown")])
+def test_target_just_warned_of_a_stronger_earthquake_gets_only_its_trigger(channel, expected):
+    follower = Follower(channel)
+    assert [follower.revise(0, covered_by="main"), follower.ask(200)] == [expected, None]
+
+
+@pytest.mark.parametrize("channel", ["sms", "webhook"])
+def test_cover_neither_outlasts_itself_nor_silences_a_warning_already_given(channel):
+    follower = Follower(channel)
+    kinds = [follower.revise(0, covered_by="main"), follower.revise(1), follower.revise(9, mmi=5, covered_by="main")]
+    assert kinds == [None, "warning", "update"]
+
+
 def test_broken_forecast_does_not_stop_the_others():
     sound = update(now=T0)
     broken = replace(sound, forecasts=(forecast(PATRAS, T0, mmi=math.nan), *sound.forecasts))

@@ -13,10 +13,10 @@ NEA_SMYRNI = Target("Nea Smyrni", 37.95, 23.71, timezone="Europe/Athens")
 TARGETS = (ATHENS, PATRAS, NEA_SMYRNI)
 
 
-def forecast(target, now, mmi=6.2, lead_s=120.0, lasts_s=20.0, pga_g=0.1):
+def forecast(target, now, mmi=6.2, lead_s=120.0, lasts_s=20.0, pga_g=0.1, **fields):
     s_arrival, pga_g = now + lead_s, None if mmi is None else pga_g
     times = s_arrival - 8, s_arrival, s_arrival - 2, s_arrival + 2, s_arrival + lasts_s
-    return Forecast(target, 100.0, mmi, pga_g, None if mmi is None else 10.0, *times)
+    return Forecast(target, 100.0, mmi, pga_g, None if mmi is None else 10.0, *times, **fields)
 
 
 def update(revision=1, *, now=None, places=None, state="active", reason="", source=None, **shaking):
