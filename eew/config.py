@@ -11,6 +11,7 @@ from eew.settings import ConfigPath, Secret, Settings
 from eew.stations.settings import HealthSettings, Host, ShareSettings, Sources
 from eew.tomlfile import read_toml
 
+TOKEN_VARIABLE = "EEW_OPERATOR_TOKEN"
 STRONG_TOKEN_LENGTH = 16
 
 

@@ -5,6 +5,7 @@ import contextlib
 import json
 import logging
 import os
+import re
 import secrets
 import shutil
 import signal
@@ -13,12 +14,18 @@ import sysconfig
 import tempfile
 from pathlib import Path
 
+import nats
+from nats.js.api import DiscardPolicy, RetentionPolicy, StreamConfig
+from nats.js.errors import BadRequestError
+
 from eew.errors import UserError
 from eew.service import ports, tether
 
 log = logging.getLogger(__name__)
 
 _START_TIMEOUT_S = 60.0
+QUEUE_BYTES = 32 << 20
+_QUEUE_S = 3600.0
 _STORE_BYTES = 256 << 20
 _MEMORY_FOLDER = Path("/dev/shm")
 
@@ -52,7 +59,7 @@ class Broker:
             *command, stdin=asyncio.subprocess.PIPE, stderr=asyncio.subprocess.PIPE, start_new_session=True
         )
         try:
-            await self._until_ready()
+            await self._bound_queue(await self._until_ready())
         except BaseException:
             await self.stop()
             raise
@@ -88,15 +95,47 @@ class Broker:
             return ""
         return (await self._process.stderr.readline()).decode(errors="replace")
 
-    async def _until_ready(self) -> None:
-        said = "it said nothing"
+    async def _until_ready(self) -> int:
+        """The port of its NATS listener."""
+        said, nats_port = "it said nothing", 0
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(_START_TIMEOUT_S):
                 while line := await self._read_log():
+                    if found := re.search(r"Listening for client connections on \S+:(\d+)", line):
+                        nats_port = int(found[1])
                     if "Server is ready" in line:
-                        return
+                        return nats_port
                     said = line.strip()
         raise UserError(f"the embedded MQTT broker did not start ({said}). Name a broker of your own under [mqtt]")
+
+    async def _bound_queue(self, nats_port: int) -> None:
+        """Make the stream that holds QoS 1 messages drop its oldest.
+
+        Left to itself it has no limit: one subscriber that went away with a persistent session would fill the store
+        with heartbeats, and the server would then refuse every trigger.
+        """
+        url = f"nats://127.0.0.1:{nats_port}"
+        queue = StreamConfig(
+            name="$MQTT_msgs",
+            subjects=["$MQTT.msgs.>"],
+            retention=RetentionPolicy.INTEREST,
+            discard=DiscardPolicy.OLD,
+            max_age=_QUEUE_S,
+            max_bytes=QUEUE_BYTES,
+        )
+        try:
+            async with asyncio.timeout(_START_TIMEOUT_S):
+                link = await nats.connect(
+                    url, user=self.username, password=self.password, connect_timeout=30, allow_reconnect=False
+                )
+                async with link:
+                    streams = link.jetstream(timeout=30)
+                    try:
+                        await streams.add_stream(queue)
+                    except BadRequestError:  # a client came first, and the server made the stream for it
+                        await streams.update_stream(queue)
+        except (OSError, nats.errors.Error) as error:
+            raise UserError(f"the embedded MQTT broker could not be set up ({error!r})") from None
 
     def _prepare(self) -> tuple[Path, Path]:
         # QoS 1 messages pass through the server's files. Kept in memory, they still flow when the disk is full.
@@ -112,12 +151,12 @@ class Broker:
         listening = {"publish": {"deny": [">"]}, "subscribe": {"deny": internals}}
         return {
             "server_name": "eew",
-            "listen": "127.0.0.1:-1",  # the NATS port cannot be turned off, but no user may come in by it
+            "listen": "127.0.0.1:-1",  # the NATS port, by which only the service may come in
             "jetstream": {"store_dir": str(folder), "max_file_store": _STORE_BYTES, "max_memory_store": _STORE_BYTES},
             "mqtt": {"host": self.host, "port": self.port, "no_auth_user": "subscriber"},
             "authorization": {
                 "users": [
-                    {"user": self.username, "password": self.password, **only_mqtt},
+                    {"user": self.username, "password": self.password},
                     {"user": "subscriber", "password": secrets.token_urlsafe(), "permissions": listening, **only_mqtt},
                 ]
             },

@@ -10,7 +10,7 @@ from contextlib import AsyncExitStack
 import numpy as np
 from scipy.spatial import KDTree
 
-from eew.config import Config
+from eew.config import TOKEN_VARIABLE, Config
 from eew.engine.core import Engine
 from eew.errors import UserError
 from eew.geo import to_space
@@ -45,8 +45,8 @@ async def check(config: Config, timeout_s: float) -> list[Finding]:
     trials = [_check_source(source, setup, timeout_s, busy) for source in config.source]
     for found in await asyncio.gather(*trials, _check_delivery(setup)):
         findings += found
-    if not (config.operator or os.environ.get("EEW_OPERATOR_TOKEN")):
-        advice = "nobody can cancel a false alarm; set EEW_OPERATOR_TOKEN, or add an [[operator]]"
+    if not (config.operator or os.environ.get(TOKEN_VARIABLE)):
+        advice = f"nobody can cancel a false alarm; set {TOKEN_VARIABLE}, or add an [[operator]]"
         findings.append(Finding("warning", "operators", advice))
     return findings
 
@@ -63,8 +63,8 @@ def _check_network(setup: Setup) -> Iterator[Finding]:
     ]
     if alone := [s.id for s, partners in zip(stations, within[1] - within[0], strict=True) if not partners]:
         reach = f"no other station from {trigger.same_site_km:g} to {trigger.max_pair_km:g} km away to agree with"
-        level = "error" if len(alone) == len(stations) else "warning"
-        yield Finding(level, "stations", f"{some(alone)}: {reach}; check the coordinates, or spread the stations out")
+        advice = f"{some(alone)}: {reach}; check the coordinates, or spread the stations out"
+        yield Finding("error" if len(alone) == len(stations) else "warning", "stations", advice)
     if all(channel.sensitivity is None for channel in setup.inventory):
         advice = "give a model or sensitivity, or set unknown_size = true on recipients, or nobody is warned"
         yield Finding("warning", "stations", f"none is calibrated, so earthquakes get no magnitude; {advice}")

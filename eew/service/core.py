@@ -31,7 +31,7 @@ from eew.service.supervisor import Supervisor
 from eew.service.watch import Watch
 from eew.stations.health import Health
 from eew.stations.intake import Data, Intake
-from eew.stations.settings import is_exercise
+from eew.stations.settings import HealthSettings, is_exercise
 from eew.stations.sharing.server import ShareServer
 from eew.store import audit, recipients
 from eew.store.database import Store, StoreError
@@ -176,7 +176,7 @@ class Service:
     async def _start_watch(self, stack: AsyncExitStack) -> None:
         config = self.config
         self.intake = Intake(
-            self.setup.inventory, config.health, config.trigger.max_latency_s, config.trigger.max_future_s
+            self.setup.inventory, _health(config), config.trigger.max_latency_s, config.trigger.max_future_s
         )
         if config.share is not None:
             self.share = await stack.enter_async_context(ShareServer(config.share, exercise=self.exercise))
@@ -188,6 +188,7 @@ class Service:
         self.events.listeners += [self.live.publish, self.archive.note]
         stack.callback(self.watch.close)
         await self.events.recover()
+        log.info("starting the engine; the first start after installing compiles it, which can take minutes")
         await self.watch.start()
         self.health = Health(self.intake, self.clock.now())
         self.monitor = Monitor(self.health, self.watch, self.notifier, self.exercise)
@@ -244,8 +245,14 @@ class Service:
 
     async def _adopt(self, setup: Setup) -> None:
         self.setup, self.reload_error = setup, None
-        await self.watch.call(lambda engine: engine.reconfigure(setup.inventory, setup.targets))
-        self.intake.reconfigure(setup.inventory, setup.config.health)
+        self.intake.reconfigure(setup.inventory, _health(setup.config))
         if self.share is not None and setup.config.share is not None:
             self.share.reconfigure(setup.config.share)
         await self.sources.follow(setup)
+        await self.watch.call(lambda engine: engine.reconfigure(setup.inventory, setup.targets))
+
+
+def _health(config: Config) -> HealthSettings:
+    """Fewer stations than the engine needs are blind, whatever ``[health]`` says."""
+    needed = max(config.health.min_stations, config.trigger.min_stations)
+    return config.health.model_copy(update={"min_stations": needed})

@@ -73,9 +73,9 @@ class Watch:
         self._thread.shutdown(wait=False, cancel_futures=True)
 
     async def call(self, job: Callable[[Engine], T]) -> T:
-        """Run a function on the engine, between two steps. Raises ``TimeoutError`` if the engine is stuck."""
+        """Run a function on the engine, between two steps. On ``TimeoutError`` it still runs, later."""
         async with asyncio.timeout(STALLED_S):
-            return await asyncio.get_running_loop().run_in_executor(self._thread, job, self._engine)
+            return await asyncio.shield(asyncio.wrap_future(self._thread.submit(lambda: job(self._engine))))
 
     async def run(self) -> None:
         """Step at once when there is data, and a few times a second when there is none."""

@@ -9,13 +9,12 @@ from fastapi import Depends, HTTPException, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from pydantic import BaseModel
 
-from eew.config import STRONG_TOKEN_LENGTH
+from eew.config import STRONG_TOKEN_LENGTH, TOKEN_VARIABLE
 from eew.service.core import Service
 from eew.web.limits import RateLimit
 
 log = logging.getLogger(__name__)
 
-TOKEN_VARIABLE = "EEW_OPERATOR_TOKEN"
 UNNAMED_OPERATOR = "operator"
 
 

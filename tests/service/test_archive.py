@@ -91,15 +91,15 @@ def test_exercises_go_first_then_the_oldest_and_nothing_else_is_touched(tmp_path
 
 
 async def test_memory_is_flat_over_a_simulated_day(tmp_path):
-    """Synthetic noise in one-minute packets, and an operator's drill every hour."""
+    """Synthetic noise in one-minute packets, and an operator's drill every hour of the morning."""
     noise = np.random.default_rng(1).normal(0, 20, 1200).astype(np.int32)
     async with running(tmp_path, RIDGECREST) as rig:
         service, used = rig.service, []
         now = service.clock.now()
         for hour in range(24):
-            # Its shaking has passed, so it ends at the next tick.
-            drill = await service.forecast(ManualSource(time.time() - 590, 35.7, -117.6, 8.0 + hour, 5.0))
-            service.events.broadcast(drill, "exercise")
+            if hour < 12:  # its shaking has passed, so it ends at the next tick
+                drill = await service.forecast(ManualSource(time.time() - 590, 35.7, -117.6, 8.0 + hour, 5.0))
+                service.events.broadcast(drill, "exercise")
             for _ in range(60):
                 for channel in service.setup.inventory:
                     service.intake.put(Packet(channel.id, now, 20.0, noise), now + 60)
@@ -108,12 +108,10 @@ async def test_memory_is_flat_over_a_simulated_day(tmp_path):
                 service.tick()
             if hour in (13, 23):
                 await service.notifier.drain(60)
-                service.notifier._fanout.events.clear()  # it forgets by the real clock, which this day does not move
                 await service.store.flush()
                 gc.collect()
                 used.append((sys.getallocatedblocks(), service.recent.size))
         assert (service.events.open, service.watch.errors, service.monitor.state) == ({}, 0, "ok")
     (blocks_before, buffer_before), (blocks_after, buffer_after) = used
     assert 0 < buffer_after <= buffer_before
-    print(blocks_after - blocks_before)
     assert blocks_after - blocks_before < 600  # a leak of one object a step

@@ -80,6 +80,27 @@ async def test_a_subscribers_last_will_is_not_published(broker):
         assert await first_payload(listener) == b"real"
 
 
+async def test_a_subscriber_that_stays_away_cannot_fill_it_and_is_served_on_its_return(monkeypatch):
+    monkeypatch.setattr("eew.service.broker.QUEUE_BYTES", 200_000)
+    monkeypatch.setattr("eew.service.broker._STORE_BYTES", 1_000_000)
+    broker, persistent = Broker("127.0.0.1", 0), {"identifier": "valve", "clean_session": False}
+    await broker.start()
+    try:
+        async with anyone(broker, **persistent) as valve:
+            await valve.subscribe("eew/#", qos=1)
+        async with the_service(broker) as service:
+            for _ in range(150):
+                await service.publish("eew/heartbeat", bytes(10_000), qos=1)
+            await service.publish("eew/shutdown/gas", b"real", qos=1)
+        async with anyone(broker, **persistent) as valve:
+            older = 0
+            while await first_payload(valve) != b"real":
+                older += 1
+        assert older < 20
+    finally:
+        await broker.stop()
+
+
 async def test_a_wrong_password_is_refused(broker):
     with pytest.raises(aiomqtt.MqttError):
         async with anyone(broker, username=broker.username, password="wrong"):

@@ -1,4 +1,6 @@
 import asyncio
+import os
+import signal
 import threading
 
 import numpy as np
@@ -7,7 +9,8 @@ from eew.engine.core import Engine
 from eew.service import watch
 from eew.service.load import SHED, Load
 from eew.stations.types import Packet
-from tests.support.service import RIDGECREST, running, until
+from tests.support.mosquitto import subscribed
+from tests.support.service import OPERATOR, RIDGECREST, quake, running, until
 from tests.support.webhooks import Receiver
 
 AT_ONCE = {"health": {"grace_s": 0, "worsen_s": 0, "recover_s": 0}}
@@ -119,3 +122,23 @@ def test_one_slow_step_or_a_slow_small_one_sheds_nothing():
     for lag_s, packets in [(5, 20_000), (0.1, 400)] * 5 + [(5, 9)] * 10:
         load.observe(lag_s, packets)
     assert not load.shedding
+
+
+async def test_the_engines_own_need_for_stations_decides_blindness(tmp_path, ridgecrest):
+    async with running(tmp_path, RIDGECREST | {"trigger": {"min_stations": 4}}) as rig:
+        await rig.play(ridgecrest, until=ridgecrest.event.time - 1)
+        await until(lambda: rig.service.health.working == 3)
+        assert rig.service.monitor.state == "blind"
+
+
+async def test_triggers_flow_again_after_the_embedded_broker_dies(tmp_path, caplog):
+    caplog.set_level("INFO", "eew")
+    gas = {"name": "gas", "channel": "mqtt", "targets": ["Bakersfield"], "min_mmi": 3}
+    async with running(tmp_path, RIDGECREST | OPERATOR | {"recipient": [gas]}) as rig:
+        broker = rig.service.broker
+        first = broker._process
+        os.killpg(first.pid, signal.SIGKILL)
+        await until(lambda: "up again" in caplog.text)
+        async with subscribed(broker.port) as heard:
+            await rig.post("/api/events", quake())
+            await until(lambda: heard.on("eew/shutdown/gas"))
