@@ -3,6 +3,7 @@
 import io
 import warnings
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -25,6 +26,13 @@ MAX_TRACES = 24
 _POINTS_PER_TRACE = 900
 _MAP_TARGETS = 30
 INK, MUTED, ALERT, P_WAVE, S_WAVE = "#26323c", "#7b8794", "#c8321e", "#1668b8", "#d98200"
+_LABEL: dict[str, Any] = {
+    "ha": "center",
+    "va": "center",
+    "color": INK,
+    "fontsize": 8.5,
+    "bbox": {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none", "alpha": 0.75},
+}
 _STYLE = {
     "svg.fonttype": "none",  # The browser sets the text, so names in any script come out right.
     "svg.hashsalt": "eew",
@@ -126,7 +134,7 @@ def warning_map(axes: Axes, review: Review, main: EventReview) -> None:
     ]
     box = _frame([p.latitude for p in framed], [p.longitude for p in framed], max(30, 1.3 * main.blind_zone_km))
     draw_basemap(axes, box)
-    size = 10 if len(stations) <= _MAP_TARGETS else 5  # Where there is room, it shows from behind a target.
+    size = 9 if len(stations) <= 10 else 5  # Where there is room, it shows from behind a target.
     axes.fill(*_circle(box, last, main.blind_zone_km), facecolor=ALERT + "38", edgecolor=ALERT, lw=0.9, zorder=2)
     axes.plot(box.unwrap([s.longitude for s in stations]), [s.latitude for s in stations], "^", color=P_WAVE, ms=size)
     axes.plot(box.unwrap(last.longitude), last.latitude, "*", color=ALERT, ms=13, mec="white", mew=0.6, zorder=8)
@@ -164,34 +172,31 @@ def _circle(box: Box, centre: Solution, radius_km: float) -> tuple[Floats, Float
 
 
 def _draw_targets(axes: Axes, box: Box, main: EventReview) -> None:
-    """Label each on whichever side is free, and leave out a label that fits nowhere."""
-    axes.apply_aspect()
-    points = axes.figure.dpi / 72
-    star = axes.transData.transform((float(box.unwrap(main.event.last.longitude)), main.event.last.latitude))
-    taken = [Bbox(np.array([star - 5 * points, star + 5 * points]))]
-    for row in main.targets[:500]:
-        target = row.last.target
-        if not box.contains(target.latitude, target.longitude):
-            continue
-        at = float(box.unwrap(target.longitude)), target.latitude
+    """Mark the targets, and label those that have room, the nearest first."""
+    rows = [row for row in main.targets if box.contains(row.last.target.latitude, row.last.target.longitude)][:500]
+    places = [(float(box.unwrap(row.last.target.longitude)), row.last.target.latitude) for row in rows]
+    epicentre = float(box.unwrap(main.event.last.longitude)), main.event.last.latitude
+    axes.figure.draw_without_rendering()  # type: ignore[union-attr]  # Settles the layout that labels are fitted to.
+    marks = np.asarray(axes.transData.transform([epicentre, *places])) * 72 / axes.figure.dpi
+    taken = [Bbox(np.array([mark - 3, mark + 3])) for mark in marks]
+    for row, at, mark in zip(rows, places, marks[1:], strict=True):
         axes.plot(*at, "o", color=INK, mfc=S_WAVE if row.warned else "white", ms=5.5, mew=0.7, zorder=6)
-        label = f"{target.name} · {row.s_lead_s:.0f} s" if row.warned and row.s_lead_s >= 0.5 else target.name
-        (x, y), width = axes.transData.transform(at), 5.0 * points * len(label)
-        for side, left in ((1, x + 6 * points), (-1, x - 6 * points - width)):
-            room = Bbox.from_bounds(left, y - 5 * points, width, 10 * points)
-            if not room.count_overlaps(taken) and axes.bbox.x0 < room.x0 and room.x1 < axes.bbox.x1:
-                taken.append(room)
-                axes.annotate(
-                    label,
-                    at,
-                    xytext=(6 * side, 0),
-                    textcoords="offset points",
-                    ha="left" if side > 0 else "right",
-                    va="center",
-                    color=INK,
-                    zorder=7,
-                )
-                break
+        name = row.last.target.name
+        label = f"{name} · {row.s_lead_s:.0f} s" if row.warned and row.s_lead_s >= 0.5 else name
+        if room := _free_room(mark, 4.9 * len(label), taken, np.array(axes.bbox.extents) * 72 / axes.figure.dpi):
+            taken.append(room)
+            offset = (room.x0 + room.x1) / 2 - mark[0], (room.y0 + room.y1) / 2 - mark[1]
+            axes.annotate(label, at, offset, textcoords="offset points", zorder=7, **_LABEL)
+
+
+def _free_room(mark: Floats, width: float, taken: Sequence[Bbox], frame: Floats) -> Bbox | None:
+    """A place for a label beside, above or below its mark. Everything is in points."""
+    right, left, middle = 6.0, -6 - width, -width / 2
+    for x, y in ((right, 0), (left, 0), (middle, 11), (middle, -11), (2, 11), (2, -11), (left, 11), (left, -11)):
+        room = Bbox.from_bounds(mark[0] + x, mark[1] + y - 5, width, 10)
+        if (room.min > frame[:2]).all() and (room.max < frame[2:]).all() and not room.count_overlaps(taken):
+            return room
+    return None
 
 
 def magnitude_history(axes: Axes, review: Review, main: EventReview) -> None:

@@ -2,7 +2,8 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import repeat
 
 import numpy as np
 
@@ -15,6 +16,8 @@ MAX_LATENCY_S = 600.0
 
 # An epoch time in a float is good to a quarter of a microsecond. A sample this close to a tick lies on it.
 _ROUNDING_S = 2e-6
+
+_new_tuple: Callable[..., Packet] = tuple.__new__
 
 Batch = tuple[float, list[Packet | Summary]]
 
@@ -93,9 +96,9 @@ class _Cutter:
         last = np.minimum(np.ceil((before - self._start) * self._rate).astype(np.int64), self._length)
         samples = [t.samples[a:b] for t, a, b in zip(self._open, first.tolist(), last.tolist(), strict=True)]
         starts = (self._start + first / self._rate).tolist()
-        packets: list[Packet | Summary] = list(
-            map(Packet._make, zip(self._ids, starts, self._rates, samples, strict=True))
-        )
+        fields = zip(self._ids, starts, self._rates, samples, strict=True)
+        # Packet(...) would run Python code for each of thousands of channels; this stays in C.
+        packets: list[Packet | Summary] = list(map(_new_tuple, repeat(Packet), fields))
         fresh, ends, unfinished = last > first, self._start + last / self._rate, last < self._length
         if not fresh.all():
             packets = [packets[i] for i in np.flatnonzero(fresh)]

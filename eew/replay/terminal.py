@@ -1,5 +1,6 @@
 """A replay's review, laid out for 80 columns. Every cell is ``Text``, so a name is never read as markup."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, Literal
 
@@ -19,6 +20,7 @@ from eew.trigger.types import Note
 
 MAX_OTHER_EVENTS = 6
 _INTENSITY_STYLES = ("dim", "dim", "", "cyan", "green", "yellow", "bold yellow", "bold red", "bold red", "bold red")
+_VERDICT_STYLES = {"declared": "bold red", "cancelled": "bold red", "accepted": "green", "refused": "yellow"}
 _MOMENT_STYLES = {"ground": "cyan", "alert": "bold red", "revision": ""}
 
 
@@ -73,10 +75,12 @@ def show(review: Review, *, explain: bool = False) -> None:
 
 def show_delivery(report: Mapping[str, Any]) -> None:
     """Print what became of an exercise, from the notifier's delivery report."""
-    rows = table("Recipient", "Channel", "Outcome", left=(0, 1, 2))
-    for row in (*report["recipients"], *report["public"]):
-        outcome = ": ".join(filter(None, (row["outcome"], row.get("error"))))
-        rows.add_row(plain(row["recipient"]), plain(row["channel"]), plain(outcome, "red" if row.get("error") else ""))
+    rows = table("Recipient", "Channel", "Earthquakes", "Outcome", left=(0, 1, 3))
+    lines = (*report["recipients"], *report["public"])
+    alike = Counter((line["recipient"], line["channel"], line["outcome"], line.get("error")) for line in lines)
+    for (recipient, channel, outcome, error), count in alike.items():
+        said = plain(f"{outcome}: {error}", "red") if error else plain(outcome)
+        rows.add_row(plain(recipient), plain(channel), str(count), said)
     nobody = plain("Nobody was told: no forecast reached the threshold of anyone who takes part.")
     _section(open_console(), "Exercise", rows if rows.row_count else nobody)
 
@@ -174,7 +178,9 @@ def _others(events: Sequence[ReplayedEvent]) -> Iterator[RenderableType]:
 
 
 def _notes(notes: Iterable[Note]) -> RenderableType:
-    grid = _grid("left", "left", "left")
-    for note in notes:
-        grid.add_row(plain(clock(note.time), "dim"), plain(note.subject), plain(note.verdict), plain(note.reason))
+    grid = _grid("left")
+    for note in sorted(notes, key=lambda note: note.time):
+        verdict = plain(note.verdict, _VERDICT_STYLES.get(note.verdict, "cyan"))
+        text = Text.assemble(plain(note.subject), " ", verdict, ": ", plain(note.reason))
+        grid.add_row(plain(clock(note.time), "dim"), text)
     return grid if grid.row_count else plain("Nothing rose above the background.")

@@ -15,6 +15,7 @@ from eew.stations.types import station_of
 from eew.times import iso
 
 MAX_REVISIONS = 8
+_WARNING_MMI = 3.0
 _NOTABLE_MAGNITUDE, _NOTABLE_KM = 0.5, 20.0
 NOTHING = "–"
 
@@ -91,6 +92,7 @@ def outcome(main: EventReview) -> str:
     if not warned:
         unknown = main.event.last.magnitude is None
         why = "Only recipients with unknown_size would be told." if unknown else "No target needed a warning."
+        why = "Its targets had just been warned of a stronger one." if _covered(main.event) else why
         return f"Detected {after} after it began. {why}"
     ahead = sum(row.last.s_arrival > row.told_at for row in warned)  # By the last solution, which knows best.
     return f"First warning {after} after it began. {count(len(warned), 'target')} warned, {ahead} ahead of the S wave."
@@ -99,7 +101,7 @@ def outcome(main: EventReview) -> str:
 def blind_zone(main: EventReview) -> str:
     moment = "the first warning" if any(row.warned for row in main.targets) else "the first solution"
     if main.blind_zone_km < 0.5:
-        return f"none: S had not yet reached the surface at {moment}"
+        return f"0 km: S had not yet reached the surface at {moment}"
     return f"{main.blind_zone_km:.0f} km: S had come that far from the epicentre at {moment}"
 
 
@@ -121,26 +123,42 @@ def errors(truth: Earthquake, solution: Solution) -> tuple[str, str, str, str]:
     )
 
 
+def _covered(event: ReplayedEvent) -> bool:
+    """Whether a warning was held back because its target had just been warned of something stronger."""
+    forecasts = (forecast for update in event.updates for forecast in update.forecasts)
+    return any(forecast.covered_by and (forecast.mmi or 0) >= _WARNING_MMI for forecast in forecasts)
+
+
 def fate(event: ReplayedEvent) -> str:
     """What became of a lesser event."""
     warned = len(first_warnings(event.alerts))
     told = f"{count(warned, 'target')} warned" if warned else "no warning"
+    if not warned and _covered(event):
+        told = "within an earlier warning"
     return f"{told}, cancelled" if event.state == "cancelled" else told
 
 
 def timeline(event: ReplayedEvent) -> list[Moment]:
     """From the origin to the last solution, with only the revisions that changed something."""
     moments = [Moment(event.last.origin_time, "ground", "Origin", "the rupture begins, as finally located")]
-    onsets: dict[str, float] = {}
-    for arrival in sorted(event.first.arrivals, key=lambda arrival: arrival.time):
-        if arrival.phase == "P":
-            onsets.setdefault(station_of(arrival.channel_id), arrival.time)
-    for label, (station, time) in zip(("First pick", "Second pick"), onsets.items(), strict=False):
+    for label, (station, time) in zip(("First pick", "Second pick"), _first_onsets(event).items(), strict=False):
         moments.append(Moment(time, "ground", label, f"P wave at {station}"))
     moments += _solutions(event)
     if event.state == "cancelled" and event.closed_at is not None:
         moments.append(Moment(event.closed_at, "alert", "Cancelled", event.reason))
     return sorted(moments, key=lambda moment: moment.time)
+
+
+def _first_onsets(event: ReplayedEvent) -> dict[str, float]:
+    """P times by station, earliest first. An event declared from shaking alone gets its picks in a later solution."""
+    for solution in event.solutions:
+        onsets: dict[str, float] = {}
+        for arrival in sorted(solution.arrivals, key=lambda arrival: arrival.time):
+            if arrival.phase == "P":
+                onsets.setdefault(station_of(arrival.channel_id), arrival.time)
+        if len(onsets) > 1:
+            return onsets
+    return {}
 
 
 def _solutions(event: ReplayedEvent) -> Iterator[Moment]:
@@ -149,8 +167,10 @@ def _solutions(event: ReplayedEvent) -> Iterator[Moment]:
     told_up_to = 0
     for solution in _notable(event, {alert.solution.revision for alert in warnings.values()}, first_alert):
         names = [name for name, alert in warnings.items() if told_up_to < alert.solution.revision <= solution.revision]
-        told_up_to = solution.revision
-        text = f"{size(solution.magnitude)}, {count(solution.stations, 'station')}, ±{solution.uncertainty_km:.0f} km"
+        told_up_to, how = solution.revision, " shaking" if solution.method == "shaking" else ""
+        text = (
+            f"{size(solution.magnitude)}, {count(solution.stations, 'station')}{how}, ±{solution.uncertainty_km:.0f} km"
+        )
         if solution.revision == first_alert:
             yield Moment(solution.issued_at, "alert", "Alert", text, listed(names))
         else:

@@ -29,6 +29,7 @@ async def test_only_those_who_opted_in_get_it_and_as_an_exercise_of_the_present(
     assert all(post.is_signed() for post in hooks.posts)
     assert hooks.at("gas") == []
     assert "drill" in shown.stdout.partition("Exercise")[2]
+    assert "eew/cap" not in shown.stdout
     assert list(tmp_path.iterdir()) == [config]  # A running service's data folder is not touched.
 
 

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import sysconfig
 import venv
+from pathlib import Path
 
 import pytest
 
@@ -49,6 +50,17 @@ def install(folder, requirement):
     return folder / "bin"
 
 
+def lend_compiled_kernels(package):
+    """Spare an installation the compiling. numba trusts a cache only if its source file has the same time and size."""
+    for cached in (ROOT / "eew").rglob("*.nb[ic]"):
+        place = package / cached.relative_to(ROOT / "eew")
+        module = cached.name.partition(".")[0] + ".py"
+        if (place.parents[1] / module).exists() and (cached.parents[1] / module).exists():
+            place.parent.mkdir(exist_ok=True)
+            shutil.copy(cached, place)
+            shutil.copystat(cached.parents[1] / module, place.parents[1] / module)
+
+
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_replay_works_once_installed(repository, tmp_path, source):
     requirement = f"git+{repository.as_uri()}"
@@ -61,6 +73,8 @@ def test_replay_works_once_installed(repository, tmp_path, source):
     )
     paths = run(programs / "python", "-c", where, cwd=tmp_path).split()
     assert [path.startswith(str(tmp_path / "venv")) for path in paths] == [True, True]
+    if source == "git":  # The wheel starts cold, as it does for a new user.
+        lend_compiled_kernels(Path(paths[0]).parents[1])
     shown = run(programs / "eew", "replay", "--report", "report.html", cwd=tmp_path)
     assert "First warning" in shown
     assert "Los Angeles" in shown

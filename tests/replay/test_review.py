@@ -74,6 +74,13 @@ def test_a_closing_update_is_a_state_not_a_solution():
     ]
 
 
+def test_an_aftershock_inside_the_mainshocks_warning_is_told_apart_from_a_harmless_one():
+    after = update("after", 40, [(TOWN, 4)], origin_s=35)
+    after = replace(after, forecasts=(replace(after.forecasts[0], covered_by="main"),))
+    fates = [wording.fate(event) for event in result_of(FORESHOCK, *MAIN, after).events]
+    assert fates == ["no warning", "2 targets warned", "within an earlier warning"]
+
+
 def test_a_named_station_comes_before_a_near_one_and_a_missing_one_is_reported(record, caplog):
     assert seismograph_of(TOWN, record.inventory).id == "XX.S0"
     assert seismograph_of(replace(TOWN, station="S1"), record.inventory).id == "XX.S1"

@@ -138,6 +138,7 @@ def _deliver(settings: "Config", result: "ReplayResult", speed: float) -> dict[s
     from eew.notify.exercise import deliver_exercise
 
     print(f"\nSending it as an exercise, at {speed:g} times real time.", file=sys.stderr)
-    return asyncio.run(
-        deliver_exercise(settings, result.targets, result.updates, data_dir=settings.data_dir, speed=speed)
-    )
+    sending = deliver_exercise(settings, result.targets, result.updates, data_dir=settings.data_dir, speed=speed)
+    report = asyncio.run(sending)
+    # The CAP feed is served by the service. Here it was only kept in memory, and reached nobody.
+    return report | {"public": [line for line in report["public"] if line["channel"] != "feed"]}
