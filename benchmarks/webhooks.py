@@ -126,7 +126,7 @@ def settings_for(urls: list[str], broker: Mosquitto) -> NotifySettings:
 
 
 async def measure(pipe: Connection, broker: Mosquitto, folder: Path) -> None:
-    port = pipe.recv()
+    port, cpu_ratios = pipe.recv(), []
     urls, due, rounds, first = [f"http://127.0.0.1:{port}/{n}" for n in range(RECIPIENTS)], {}, [], 0
     async with (
         aiohttp.ClientSession() as session,
@@ -136,9 +136,12 @@ async def measure(pipe: Connection, broker: Mosquitto, folder: Path) -> None:
     ):
         gc.freeze()  # As the service does once it has started.
         for number in range(ROUNDS):
+            start = time.process_time()
             baseline_s = await bare_s(session, urls)
             ask(pipe)
+            middle = time.process_time()
             rounds.append((await fan_out_s(notifier, f"round-{number}", due), baseline_s))
+            cpu_ratios.append((middle - start) / (time.process_time() - middle))
             posts, first_post_at, heard = ask(pipe)
             assert posts == RECIPIENTS
             first += heard[f"round-{number}"] < first_post_at
@@ -149,6 +152,7 @@ async def measure(pipe: Connection, broker: Mosquitto, folder: Path) -> None:
         heard = ask(pipe)[2]
     ours, bare = (RECIPIENTS / statistics.median(times) for times in zip(*rounds, strict=True))
     print(f"{RECIPIENTS:,} webhooks: eew {ours:,.0f} a second, bare aiohttp {bare:,.0f}; ratio {ours / bare:.2f}")
+    print(f"ratio by processor time, which other load disturbs less: {statistics.median(cpu_ratios):.2f}")
     print(f"the trigger arrived before the first webhook in {first} of {ROUNDS} rounds")
     for kind, label in (("amid", "trigger amid the webhooks"), ("bare", "bare MQTT message, idle")):
         delays_ms = [1000 * (heard[name] - at) for name, at in due.items() if name.startswith(kind)]

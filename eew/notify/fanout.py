@@ -99,6 +99,8 @@ class Thread:
         now = time.time()
         if (delay_s := result.retry_in_s(self.failures, message.expires_at - now)) is not None:
             return member, message, delay_s
+        if member.role == "machine" and not member.summary and message.solution is self.event.bulletin.solution:
+            return None  # Only a new revision could bring it more, and this is the busiest path of all.
         following = self._due(member, now)
         return (member, following, 0) if following else None
 
