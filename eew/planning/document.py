@@ -158,6 +158,10 @@ def _plan_summary(plan: Plan) -> list[str]:
         f"Mean epicentre error goes from {before.epicentre_error_km:.1f} to {after.epicentre_error_km:.1f} km, "
         f"and depth error from {before.depth_error_km:.1f} to {after.depth_error_km:.1f} km."
     ]
+    if len(plan.study.network.sites) < 4:
+        summary = [
+            f"Mean errors are {after.epicentre_error_km:.1f} km in epicentre, {after.depth_error_km:.1f} km in depth."
+        ]
     if len(plan.study.network.sites) + after.added < 4:
         summary = ["Fewer than four stations cannot locate an earthquake from P times alone."]
     if plan.study.audience:

@@ -88,13 +88,16 @@ class Region:
     def mark(self, axes: Axes, sites: Sites, marker: str, colour: str, size: float, label: str = "") -> None:
         """Symbols with a contrasting edge, smaller where there are very many."""
         if len(sites):
-            size *= min(1, (60 / len(sites)) ** 0.5)
+            shrink = min(1, (60 / len(sites)) ** 0.5)
+            size, edge, layer = size * shrink, 0.6 * shrink, 8 if shrink == 1 else 5  # a crowd goes under the names
             style: dict[str, Any] = {
                 "marker": marker,
                 "color": colour,
                 "edgecolors": INK if colour == "white" else "white",
             }
-            axes.scatter(self.box.unwrap(sites.longitude), sites.latitude, size, label=label, lw=0.6, zorder=8, **style)
+            axes.scatter(
+                self.box.unwrap(sites.longitude), sites.latitude, size, label=label, lw=edge, zorder=layer, **style
+            )
 
     def stations(self, axes: Axes, new: Sites | None = None, size: float = 34) -> None:
         """The existing network, and any new stations."""

@@ -104,7 +104,7 @@ def _improve(layout: _Layout, space: Space, chance: Floats, rng: np.random.Gener
         if history[-1] - history[-2] < _SLOW_JUMPS:
             break
     step_km = _FIRST_STEP_KM
-    for sweep in range(_MOST_SWEEPS if space.continuous else 0):
+    for sweep in range(_MOST_SWEEPS if space.can_step else 0):
         layout.poll(step_km, rng)
         history.append(layout.score)
         tell(0.6 + 0.4 * (sweep + 1) / _MOST_SWEEPS, layout.score)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
 from eew.errors import UserError
 from eew.geo import Floats, from_plane, to_space
@@ -15,6 +16,7 @@ _DECIMALS = 4
 """Sites are rounded (to 11 m) before they are checked, so the printed plan keeps every constraint."""
 _OPEN_MARGIN_KM = 300.0
 _PACKING_TRIES = 24
+_MOST_IN_POOL = 1200
 
 
 def _rounded(sites: Sites) -> Sites:
@@ -31,6 +33,16 @@ def _near(sources: Sources, count: int) -> Sites:
     return sources.epicentres[np.argsort(-sources.weight, kind="stable")[: count // 2]] + Sites.at(latitude, longitude)
 
 
+def _scattered(sites: Sites, count: int) -> Sites:
+    """Each next site is the farthest from those taken, so a lone village is kept and a city is thinned."""
+    points = to_space(sites.latitude, sites.longitude)
+    rows, apart = [], np.full(len(sites), np.inf)
+    for _ in range(count):
+        rows.append(int(apart.argmax()))
+        apart = np.minimum(apart, ((points - points[rows[-1]]) ** 2).sum(axis=1))
+    return sites[rows]
+
+
 class Space:
     """The constraints, and a pool of sites that keep them, between which a search makes its long jumps."""
 
@@ -44,18 +56,24 @@ class Space:
         candidates: Sites | None = None,
     ) -> None:
         self.count = count
-        self.continuous = candidates is None
+        self._anywhere = candidates is None
         self._existing, self._boundary, self._asked_km = existing, boundary, spacing_km
         self._spacing_km = max(spacing_km, 0.001)  # never two on one spot
         sites = _rounded(self._spread(sources)) if candidates is None else candidates
         if boundary:
             sites = sites[boundary.contains(sites)]
         if not len(sites):
-            raise UserError("the boundary encloses no area" if self.continuous else "no candidate is in the boundary")
+            raise UserError("the boundary encloses no area" if self._anywhere else "no candidate is in the boundary")
         if count > len(sites) and candidates is not None:
             where = " in the boundary" if boundary else ""
             raise UserError(f"cannot place {count} stations on {len(sites)} candidate sites{where}")
-        self.pool = sites[self.clear_of(existing, sites)]
+        self.pool = self._allowed = sites[self.clear_of(existing, sites)]
+        self._nearest = None
+        if not self._anywhere and len(self._allowed) > _MOST_IN_POOL:
+            self.pool = _scattered(self._allowed, _MOST_IN_POOL)
+            self._nearest = KDTree(to_space(self._allowed.latitude, self._allowed.longitude))
+        self.can_step = self._anywhere or self._nearest is not None
+        """Whether there are allowed sites between those of the pool."""
 
     def _spread(self, sources: Sources) -> Sites:
         if self._boundary:
@@ -71,8 +89,10 @@ class Space:
         return clear
 
     def steps(self, site: Sites, east_km: Floats, north_km: Floats, others: Sites) -> Sites:
-        """Those of the steps from one site that keep the constraints."""
+        """Those of the steps from one site that keep the constraints; among candidates, the nearest to each."""
         sites = _rounded(Sites.at(*from_plane(site.latitude[0], site.longitude[0], east_km, north_km)))
+        if self._nearest is not None:
+            sites = self._allowed[np.unique(self._nearest.query(to_space(sites.latitude, sites.longitude))[1])]
         allowed = self.clear_of(others, sites) & self.clear_of(self._existing, sites)
         return sites[allowed & self._boundary.contains(sites) if self._boundary else allowed]
 
@@ -92,8 +112,8 @@ class Space:
             if len(rows := self.fill(preference)) == self.count:
                 return rows
             most = max(most, len(rows))
-        where = "inside the boundary" if self.continuous else "among the candidate sites"
-        where = "near the sources" if self.continuous and not self._boundary else where
+        where = "inside the boundary" if self._anywhere else "among the candidate sites"
+        where = "near the sources" if self._anywhere and not self._boundary else where
         others = " and from the existing stations" if len(self._existing) else ""
         raise UserError(
             f"no room for {self.count} new station{'s' * (self.count > 1)} {where}, {self._asked_km:g} km from each "

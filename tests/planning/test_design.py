@@ -173,6 +173,13 @@ def test_the_best_candidates_are_chosen():
     assert set(plan.sites.names) == {"XX.S1", "XX.S2", "XX.S3", "XX.S4"}
 
 
+def test_a_long_list_of_candidates_does_nearly_as_well_as_a_free_choice():
+    candidates = sites_at(*np.random.default_rng(0).uniform(-150, 150, (5000, 2)))
+    listed, free = (make_plan(study_of(ONE_SOURCE), Request(4, candidates=c, starts=2)) for c in (candidates, None))
+    assert np.array_equal(in_km(listed.sites), in_km(candidates[[int(name[4:]) for name in listed.sites.names]]))
+    assert listed.curve[-1].score == pytest.approx(free.curve[-1].score, abs=0.05)
+
+
 @pytest.mark.parametrize(("add", "spacing_km"), [(4, 100), (5, 74), (9, 48)])
 def test_a_tight_fit_is_found(add, spacing_km):
     new = make_plan(study_of(ONE_SOURCE, boundary=SQUARE), Request(add, min_spacing_km=spacing_km, starts=1)).sites

@@ -49,12 +49,14 @@ def coverage(
     planning.check_outputs(out, "grid.csv", report, setup.stations, setup.targets, config, sources, catalog, faults)
     earthquakes = shared.Earthquakes(sources, source, catalog, faults, smoothing_km, background, depth_km)
     survey = make_survey(planning.load_study(earthquakes, setup, trigger))
-    if as_json:
-        print(json.dumps(survey_json(survey)))
-    else:
-        planning.show(survey_document(survey))
-    if out or report:
-        from eew.planning.outputs import write_survey
+    try:  # a closed pipe must not cost the files, nor a full disk the answer
+        if out or report:
+            from eew.planning.outputs import write_survey
 
-        write_survey(survey, out, report, target_maps)
+            write_survey(survey, out, report, target_maps)
+    finally:
+        if as_json:
+            print(json.dumps(survey_json(survey)))
+        else:
+            planning.show(survey_document(survey))
     planning.say_where(out, report, as_json)

@@ -100,12 +100,14 @@ def plan(
     study = planning.load_study(earthquakes, setup, trigger)
     with planning.progress_bar() as progress:
         result = make_plan(study, request, progress)
-    if as_json:
-        print(json.dumps(plan_json(result)))
-    else:
-        planning.show(plan_document(result))
-    if out or report:
-        from eew.planning.outputs import write_plan
+    try:  # a closed pipe must not cost the files, nor a full disk the answer
+        if out or report:
+            from eew.planning.outputs import write_plan
 
-        write_plan(result, out, report)
+            write_plan(result, out, report)
+    finally:
+        if as_json:
+            print(json.dumps(plan_json(result)))
+        else:
+            planning.show(plan_document(result))
     planning.say_where(out, report, as_json)
