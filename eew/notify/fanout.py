@@ -55,6 +55,7 @@ class Thread:
     target: str
     told: Told = NOTHING
     queued: Message | None = None
+    queued_for: Member | None = None
     failures: int = 0
 
     def queue(self, member: Member, message: Message, delay_s: float = 0) -> None:
@@ -65,7 +66,7 @@ class Thread:
         if self.failures > URGENT_RETRIES:  # Endpoints that seem dead take their turn among the updates.
             rank, behind = max(rank, 1), message.solution.revision
         priority: Priority = message.status != "actual", rank, behind, message.forecasts[0].s_arrival
-        self.queued = message
+        self.queued, self.queued_for = message, member
         self.fanout.lanes[member.lane].push(self, priority, delay_s)
 
     async def run(self, lane: Lane) -> None:
@@ -81,7 +82,7 @@ class Thread:
         member, queued, now = self.fanout.roster.reachable(self.name), self.queued, time.time()
         if member is None or queued is None or member.lane not in self.fanout.lanes:
             return None
-        message = self._due(member, now)
+        message = queued if now < queued.expires_at and self._is_current(member, queued) else self._due(member, now)
         if now >= queued.expires_at and (message is None or message.kind != queued.kind):
             lane.counts["expired"] += 1
             self._record(member, queued, Result("expired"))
@@ -99,10 +100,13 @@ class Thread:
         now = time.time()
         if (delay_s := result.retry_in_s(self.failures, message.expires_at - now)) is not None:
             return member, message, delay_s
-        if member.role == "machine" and not member.summary and message.solution is self.event.bulletin.solution:
-            return None  # Only a new revision could bring it more, and this is the busiest path of all.
-        following = self._due(member, now)
+        following = None if self._is_current(member, message) else self._due(member, now)
         return (member, following, 0) if following else None
+
+    def _is_current(self, member: Member, message: Message) -> bool:
+        """Whether planning again can be spared, as it can on the busiest path: a machine, and no news since."""
+        unchanged = member is self.queued_for and message.solution is self.event.bulletin.solution
+        return unchanged and member.role == "machine" and not member.summary
 
     def _due(self, member: Member, now: float) -> Message | None:
         return plan.due(member, self.target, self.event.bulletin, self.told, now)

@@ -32,6 +32,7 @@ class WebhookChannel(HttpChannel):
     ) -> None:
         super().__init__(settings, members)
         self._cap = cap
+        self._key_of = lru_cache(maxsize=100_000)(webhook_key)
         self._sign = lru_cache(maxsize=256)(lambda signed: "v1a," + b64encode(key.sign(signed)).decode())
 
     async def send(self, member: Member, message: Message | Notice) -> None:
@@ -45,6 +46,6 @@ class WebhookChannel(HttpChannel):
             "Content-Type": "application/cap+xml" if is_cap else "application/json",
             "webhook-id": message.id,
             "webhook-timestamp": timestamp,
-            "webhook-signature": signature(map(webhook_key, secrets), signed) if secrets else self._sign(signed),
+            "webhook-signature": signature(map(self._key_of, secrets), signed) if secrets else self._sign(signed),
         }
         await self.post(member, parse_url(recipient.address), body, headers)
