@@ -1,12 +1,13 @@
 """The engine: a picker and a decider in one process."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from eew.engine.decider import Decider
 from eew.engine.settings import EngineSettings
 from eew.engine.types import Forecast, NetworkState, Step
 from eew.eta.types import Target
 from eew.origin.types import Solution
+from eew.shaking.sites import SitePoint
 from eew.stations.types import Inventory, Packet, Summary
 from eew.trigger.picker import Picker
 
@@ -34,6 +35,10 @@ class Engine:
         """Take new stations and targets. Filters and earthquakes under way carry on."""
         self._decider.reconfigure(inventory, targets)
         self._picker.reconfigure(inventory)
+
+    def use_sites(self, points: Iterable[SitePoint]) -> None:
+        """Know the ground at these points too, such as approved boreholes, in place of those given before."""
+        self._decider.use_sites(points)
 
     def forecast(self, solution: Solution) -> tuple[Forecast, ...]:
         """The forecasts for a source entered by hand."""

@@ -1,6 +1,6 @@
 """Observations in, revisions of earthquakes out."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +20,7 @@ from eew.origin.tracker import Tracker
 from eew.origin.types import Arrival, Solution
 from eew.shaking.intensity import pga_from_mmi
 from eew.shaking.predict import Predictor
+from eew.shaking.sites import SitePoint
 from eew.stations.types import Inventory
 from eew.trigger.types import Observations
 
@@ -34,7 +35,7 @@ class Decider:
     def __init__(self, inventory: Inventory, targets: Sequence[Target], settings: EngineSettings) -> None:
         self._settings = settings
         self._times = travel_times(settings.eta)
-        self.predictor = Predictor(settings.shaking)
+        self._predictor = self._configured = Predictor(settings.shaking)
         self._cover = Cover(settings.forecast)
         self._issued: dict[str, Update] = {}
         self._inventory, self._tracker = inventory, self._new_tracker(inventory)
@@ -47,6 +48,11 @@ class Decider:
             tracker.carry_over(self._tracker)
             self._inventory, self._tracker = inventory, tracker
         self._set_targets(targets)
+
+    def use_sites(self, points: Iterable[SitePoint]) -> None:
+        """Know the ground at these points too, in place of those given before."""
+        self._predictor = self._configured.with_sites(points)
+        self._set_targets(self._targets)
 
     def decide(self, seen: Observations, now: float) -> Step:
         """Weigh what the pickers have seen."""
@@ -95,8 +101,8 @@ class Decider:
         return Tracker(Network(inventory, trigger.same_site_km), self._times, trigger, origin, levels_g)
 
     def _set_targets(self, targets: Sequence[Target]) -> None:
-        network = self._tracker.network
-        self._forecaster = Forecaster(targets, network, self._times, self.predictor, self._settings.forecast)
+        network, self._targets = self._tracker.network, targets
+        self._forecaster = Forecaster(targets, network, self._times, self._predictor, self._settings.forecast)
 
     def _revise(self, event: Event, now: float) -> Update | None:
         last = self._issued.get(event.id)

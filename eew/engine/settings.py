@@ -19,7 +19,7 @@ class ForecastSettings(Settings):
     cover_s: float = Field(300.0, ge=0, le=3600)
     """For this long after a target was warned, an aftershock that will be at least one intensity weaker there, and
     under ``cover_below_mmi``, brings it no new warning. 0 turns that off."""
-    cover_below_mmi: float = Field(6.0, ge=1, le=10)
+    cover_below_mmi: float = Field(7.0, ge=1, le=10)
     """From this intensity up a target is always warned."""
 
 

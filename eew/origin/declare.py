@@ -49,7 +49,7 @@ class Declarer:
         if (chance := self._chance(group, budget)) > budget:
             return Proposal(refusal=f"noise gives {len(group)} such picks together every {_period(chance)}")
 
-        fit = self._fitter.fit(group, {})
+        fit = self._fitter.fit(group)
         kept = fit.kept if same_wave else group
         if len(kept) < settings.min_stations or (len(kept) < len(group) and (chance := self._chance(kept, budget)) > budget):
             return Proposal(refusal="the picks around it fit no one source")

@@ -1,6 +1,6 @@
 """Setting picks and silent stations before the locator, and judging which picks fit its answer."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,13 +8,14 @@ import numpy as np
 from eew.eta.traveltimes import TravelTimes
 from eew.geo import Floats, to_plane
 from eew.origin import search
+from eew.origin.event import Event, rupture_s
 from eew.origin.locate import Location, Locator, Zone
 from eew.origin.network import Indices, Network
 from eew.origin.onsets import MEASURE_S, NOMINAL_NOISE, Onset
 from eew.origin.settings import OriginSettings
+from eew.origin.swave import MAX_S_PICKS, no_s_until
 
 MAX_PICKS = 24
-MAX_S_PICKS = 10
 MAX_SILENT = 16
 MODEL_ERROR_S = 0.25
 MODEL_ERROR_SHARE = 0.04
@@ -55,9 +56,10 @@ class Fitter:
         self.zones: list[Zone] = []
         self._locator = Locator(times, settings)
 
-    def fit(self, onsets: Sequence[Onset], s_times: Mapping[int, float], guess: Location | None = None) -> Fit:
-        """Locate from P picks in order of time, and from S onsets by site. It keeps one pick a site at most."""
+    def fit(self, onsets: Sequence[Onset], event: Event | None = None) -> Fit:
+        """Locate from P picks in order of time, and from what is known of their event. It keeps one pick a site at most."""
         network, first, used = self.network, onsets[0], onsets[:MAX_PICKS]
+        s_times, guess = (event.s_times, event.location) if event else ({}, None)
         with_s = [*{o.site: o for o in used if o.site in s_times}.values()][:MAX_S_PICKS]
         picks = self._table(first, [o.station for o in (*used, *with_s)])
         picks[:, search.TIME] = np.array([o.time for o in used] + [s_times[o.site] for o in with_s]) - first.time
@@ -67,12 +69,15 @@ class Fitter:
         picks[:, search.DOUBT] = [MIN_DOUBT + 0.5 / o.snr**3 for o in used] + [S_DOUBT] * len(with_s)
         s_rows = picks[len(used) :]
         s_rows[:, search.PHASE] = search.S
-        s_rows[:, search.SIGMA] = np.hypot(S_ERROR_S, 1.5 * MODEL_ERROR_SHARE * s_rows[:, search.TIME])
+        # A long rupture's S builds up slowly, so its steepest rise may come well after its start.
+        s_error_s = np.hypot(S_ERROR_S, rupture_s(event.magnitude) / 4 if event else 0)
+        s_rows[:, search.SIGMA] = np.hypot(s_error_s, 1.5 * MODEL_ERROR_SHARE * s_rows[:, search.TIME])
         climb_s = network.elevation_km[[o.station for o in (*used, *with_s)]] / UPPER_CRUST_KM_S
         picks[:, search.TIME] -= climb_s * (1 + 0.7 * picks[:, search.PHASE])
 
+        silent = np.vstack([self._silent(onsets, guess), self._before_s([o for o in used if o not in with_s], first)])
         place = network.latitude[first.station], network.longitude[first.station]
-        location = self._locator.locate(place, first.time, picks, self._silent(onsets, guess), self.zones)
+        location = self._locator.locate(place, first.time, picks, silent, self.zones)
         residuals = self.residuals_s(location, onsets)
         misfits = np.abs(residuals) / sigma_s(onsets, first.time)
         best: dict[int, Onset] = {}
@@ -105,6 +110,14 @@ class Fitter:
         table = np.zeros((len(stations), search.COLUMNS))
         east, north = to_plane(latitude[first.station], longitude[first.station], latitude[stations], longitude[stations])
         table[:, search.EAST], table[:, search.NORTH] = east, north
+        return table
+
+    def _before_s(self, onsets: Sequence[Onset], first: Onset) -> Floats:
+        """How long the first stations went without S, which says that the source is not close."""
+        onsets = [o for o in onsets[:3] if o.clear and o.seen_s > 1 and self.network.components[o.sensor, 1] >= 0]
+        table = self._table(first, [onset.station for onset in onsets])
+        table[:, search.TIME] = [no_s_until(self.network, onset) - first.time for onset in onsets]
+        table[:, search.PHASE], table[:, search.SIGMA] = search.S, S_ERROR_S
         return table
 
     def _silent(self, onsets: Sequence[Onset], guess: Location | None) -> Floats:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from eew.eta.traveltimes import TravelTimes
 from eew.geo import Floats
@@ -16,6 +17,7 @@ MAX_SITES = 40
 P_WINDOW_S = 4.0
 MIN_SNR = 3.0
 NOISE_S = 10.0
+RECOVERY_S = 300.0
 STATION_SCATTER = 0.35
 S_OVER_P = 6.0
 """Horizontal S over vertical P in a Wood-Anderson record."""
@@ -56,6 +58,8 @@ class _Windows:
     p: Floats
     s: Floats
     end: Floats
+    upset: NDArray[np.bool_]
+    """An earlier earthquake clipped it, and its long periods have not recovered."""
     cut_short: Floats
     """1 where clipping or the end of the data leaves only a lower bound."""
 
@@ -117,10 +121,12 @@ class Sizer:
             end = np.minimum(end, passage(network, self._times, event.overtaken_by, stations).p - 1)
         until = history.until[components[:, 0]]
         # Clipping spoils the integrated record from then on, and for as long as the filters remember it.
-        sound = history.unclipped_until(components, p - 2 * NOISE_S, np.minimum(end, until))
+        sound = history.unclipped_until(components, p - NOISE_S, np.minimum(end, until))
         cut_short = (sound < np.minimum(end, until)) | (until < np.minimum(end, now - 10))
         s = p + np.maximum(0.9 * (waves.s - waves.p), 0.5)
-        return _Windows(sites, components, waves.distance_km, p, s, sound, cut_short.astype(np.float64))
+        clipped_at = np.fmax.reduce(history.clipped_at[components], axis=1)
+        upset = (history.unclipped_until(components, p - RECOVERY_S, p) < p) | (np.abs(p - clipped_at - RECOVERY_S / 2) < RECOVERY_S / 2)
+        return _Windows(sites, components, waves.distance_km, p, s, sound, upset, cut_short.astype(np.float64))
 
     def _read(self, event: Event, w: _Windows) -> tuple[Floats, Floats]:
         """Each sensor's magnitude, and how far it can be trusted."""
@@ -129,7 +135,10 @@ class Sizer:
         def peak(channels: Indices, kind: int, end: Floats) -> tuple[Floats, Floats]:
             signal = self.network.history.largest(channels, kind, w.p, np.minimum(end, w.end))
             noise = self.network.history.largest(channels, kind, w.p - NOISE_S, w.p - FRAME_S)
-            return signal, signal / np.maximum(noise, 1e-30)
+            snr = signal / np.maximum(noise, 1e-30)
+            if kind in (DISPLACEMENT, SIX_SECOND):
+                return signal, np.where(w.upset, 0, snr)
+            return np.sqrt(np.maximum(signal**2 - noise**2, signal**2 / 9)), snr
 
         # From P. Where long periods are lost in noise or in an earlier earthquake's coda, shorter ones stand in.
         pd, pd_snr = peak(vertical, DISPLACEMENT, np.minimum(w.s, w.p + P_WINDOW_S))
@@ -137,7 +146,7 @@ class Sizer:
         short, short_snr = peak(vertical, WOOD_ANDERSON, w.s)
         shortest = peak(vertical, HIGH_BAND, w.end)[0] / (2 * np.pi * 5) ** 2
         short = np.where(short_snr >= 2, S_OVER_P * short, np.minimum(S_OVER_P * short, 2 * shortest))
-        early = _blend(pd_magnitude(pd, *place), pd_snr, local_magnitude(short, *place))
+        early = _blend(pd_magnitude(pd, *place), pd_snr, local_magnitude(short, *place), 6.0)
         early = np.maximum(early, np.where(late_snr >= MIN_SNR, pd_magnitude(late_pd, *place) - 0.3, -np.inf))
 
         # From the whole train. A vertical alone records about half of the three-component peak.
@@ -148,7 +157,7 @@ class Sizer:
         nearer_km = np.maximum(w.distance_km - SPREAD_KM_S * min(rupture_s(event.magnitude), 60), w.distance_km / 2)
         by_long = whole_wave_magnitude(long * missing, nearer_km, place[1])
         local = local_magnitude(short * missing / 1.3, *place)
-        whole = np.where(whole_snr >= 2, _blend(by_long, long_snr, local), early)
+        whole = np.where(whole_snr >= 2, _blend(by_long, long_snr, local, 6.5), early)
 
         # Until S has had time to peak the whole train is a lower bound; P, once it saturates, is one too.
         arrived = np.clip((w.end - w.s - 1) / (2 + rupture_s(event.magnitude)), 0, 1) * (1 - w.cut_short)
@@ -162,13 +171,13 @@ class Sizer:
         return arrived * settled + (1 - arrived) * growing, quality * reach / (reach + 15)
 
 
-def _blend(by_long: Floats, snr: Floats, local: Floats) -> Floats:
+def _blend(by_long: Floats, snr: Floats, local: Floats, saturation: float) -> Floats:
     """Magnitudes from long and short periods err apart, so their mean is better, until the short ones saturate.
 
     The long periods count only as they rise out of the noise, though noise and all they are an upper bound.
     """
     trust = np.clip(2 * snr / MIN_SNR - 1, 0, 1)
-    share = trust * np.clip((by_long - 4.5) / 2, 0.5, 1)
+    share = trust * np.clip(1 + (by_long - saturation) / 2, 0.5, 1)
     blend = share * by_long + (1 - share) * local
     return np.where(trust < 1, np.minimum(blend, by_long + 0.3), blend)
 

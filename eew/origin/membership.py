@@ -47,7 +47,7 @@ def weed(event: Event, notes: list[Note]) -> bool:
 def relocate(fitter: Fitter, event: Event, extra: Sequence[Onset], notes: list[Note]) -> None:
     """Locate an event from its members and some more picks, and keep those that fit."""
     onsets = sorted({*extra, *event.members.values()}, key=lambda o: (o.time, o.channel))
-    fit = fitter.fit(onsets, event.s_times, event.location)
+    fit = fitter.fit(onsets, event)
     if len(fit.kept) < 2:
         return
     event.location = fit.location

@@ -10,7 +10,7 @@ from eew.geo import Floats
 EAST, NORTH, TIME, SIGMA, PHASE, LN_AMPLITUDE, AMPLITUDE_WEIGHT, DOUBT = range(8)
 """Columns of a table of picks. ``DOUBT`` is a pick's likelihood if it has nothing to do with the source, beside 1
 for a perfect fit. In a table of silent stations ``TIME`` is the end of the data, ``SIGMA`` the time that a pick
-takes, and ``LN_AMPLITUDE`` the most that the station has recorded."""
+takes, and ``LN_AMPLITUDE`` the most that the station has recorded. A row for S has the time before which it had not come."""
 COLUMNS = 8
 
 P, S, SPREADING = range(3)
@@ -19,6 +19,8 @@ STEP_KM = 2.0
 
 RELIABILITY = 0.9
 """How often a listening station picks a wave well above its noise."""
+S_RELIABILITY = 0.7
+"""How often S makes the horizontals outgrow the vertical."""
 VISIBLE = 2.0
 """A wave this many times the largest noise is picked half of the time."""
 
@@ -85,9 +87,11 @@ def evaluate(table: Floats, trials: Floats, picks: Floats, silent: Floats) -> Fl
             likelihood *= picks[pick, DOUBT] + implied[pick] * by_amplitude
         for station in range(len(silent)):
             distance = math.sqrt((silent[station, EAST] - east) ** 2 + (silent[station, NORTH] - north) ** 2)
-            travel = _look_up(table, P, row, down, distance)
+            travel = _look_up(table, int(silent[station, PHASE]), row, down, distance)
             overdue = (silent[station, TIME] - origin - travel - silent[station, SIGMA] - blur) / (1 + 0.05 * travel)
-            if overdue > 0:
+            if overdue > 0 and silent[station, PHASE] == S:
+                likelihood *= 1 - S_RELIABILITY * min(overdue, 1.0)
+            elif overdue > 0:
                 hidden = silent[station, LN_AMPLITUDE] - level - _look_up(table, SPREADING, row, down, distance)
                 due = min(overdue, 1.0) / (1 + VISIBLE**2 * math.exp(2 * hidden))
                 likelihood, misses = likelihood * (1 - RELIABILITY * due), misses + due

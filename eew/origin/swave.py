@@ -7,35 +7,46 @@ import numpy as np
 from eew.eta.traveltimes import TravelTimes
 from eew.geo import Floats
 from eew.origin.event import Event
-from eew.origin.fitting import MAX_S_PICKS
 from eew.origin.network import Indices, Network
-from eew.origin.onsets import Onset
+from eew.origin.onsets import FOLLOW_S, Onset
 from eew.trigger.types import FRAME_S, LOW_BAND, WOOD_ANDERSON
 
+MAX_S_PICKS = 10
 SIDE_FRAMES = 6
 """A rise is measured between this many frames before and after."""
-MIN_RISE, CLEAR_RISE = 2.0, 3.0
+MIN_RISE, MIN_TIP, MIN_SIDEWAYS = 2.0, 1.35, 2.0
+"""At S the horizontals grow, grow more than the vertical, and end up larger than it: by these factors."""
 
 
 def find_s(network: Network, times: TravelTimes, event: Event) -> bool:
-    """Seek S at the nearest sites where it should now be past. Tells whether anything new was found."""
+    """Seek S at the nearest sites, around the times the location allows. Tells whether anything new was found."""
     onsets = [o for o in event.onsets[:MAX_S_PICKS] if network.components[o.sensor, 1] >= 0]
     if not onsets:
         return False
     source, found = event.location, {}
     distances = source.sample_distances_km(network.points[[o.station for o in onsets]], every=4)
     lags_s = times.s(distances, source.sample_depths_km[::4]) - times.p(distances, source.sample_depths_km[::4])
-    for onset, (soonest_s, latest_s) in zip(onsets, np.quantile(lags_s, [0.05, 0.8], axis=1).T, strict=True):
-        start, end = onset.time + max(0.7 * soonest_s, 0.75), onset.time + 1.25 * latest_s + 0.5
-        time = _steepest_rise(network, onset, start, end)
+    for onset, (soonest_s, latest_s) in zip(onsets, np.quantile(lags_s, [0.05, 0.95], axis=1).T, strict=True):
+        time = _steepest_rise(network, onset, onset.time + max(0.7 * soonest_s, 0.75), onset.time + 1.4 * latest_s + 1)
         if math.isfinite(time):
             found[onset.site] = time
     changed, event.s_times = found != event.s_times, found
     return changed
 
 
+def no_s_until(network: Network, onset: Onset) -> float:
+    """When a horizontal first outgrew all that the vertical had shown since P; or the end of sound data."""
+    channels = [channel for channel in network.components[onset.sensor].tolist() if channel >= 0]
+    end = min(max(network.history.until[channels].min(), onset.time), onset.time + FOLLOW_S)
+    end = network.history.unclipped_until([channels], onset.time, end)[0]
+    levels = np.array([network.history.series(c, onset.time, end - FRAME_S)[:, LOW_BAND] for c in channels])
+    outgrown = levels[1:].max(axis=0) > 1.5 * np.maximum.accumulate(levels[0])
+    outgrown[:2] = False
+    return float(onset.time + FRAME_S * np.argmax([*outgrown, True]))
+
+
 def _steepest_rise(network: Network, onset: Onset, start: float, end: float) -> float:
-    """While part of the window is still to come, only a steep rise that is mostly horizontal will do."""
+    """P surges too, as a rupture grows or a reflection arrives; but it does not tip the motion to the horizontal."""
     channels = [channel for channel in network.components[onset.sensor].tolist() if channel >= 0]
     first, needed = math.floor(onset.time / FRAME_S) + 1, end + SIDE_FRAMES * FRAME_S
     until = min(needed, max(network.history.until[channels].min(), onset.time) // FRAME_S * FRAME_S)
@@ -44,15 +55,20 @@ def _steepest_rise(network: Network, onset: Onset, start: float, end: float) -> 
         return math.nan
     rows = np.array([network.history.series(channel, first * FRAME_S, until) for channel in channels])
     energy = rows[:, :, [LOW_BAND, WOOD_ANDERSON] if network.calibrated[onset.sensor] else [LOW_BAND]] ** 2
-    vertical, horizontal = (_rises(np.log(e + 1e-40).mean(axis=1) / 2, frames) for e in (energy[0], energy[1:].sum(0)))
-    best = int((horizontal - vertical / 2).argmax())
-    clear = horizontal[best] >= math.log(CLEAR_RISE) and horizontal[best] - vertical[best] > 0.3
-    if clear or (until == needed and horizontal[best] >= math.log(MIN_RISE)):
-        return float((first + frames[best] + 0.25) * FRAME_S)
-    return math.nan
+    vertical, horizontal = (np.log(part + 1e-40).mean(axis=1) / 2 for part in (energy[0], energy[1:].sum(axis=0)))
+    rise, tip = _rises(horizontal, frames), _rises(horizontal - vertical, frames)
+    sideways = _means(horizontal - vertical, frames, frames + SIDE_FRAMES)
+    like_s = (rise >= math.log(MIN_RISE)) & (tip >= math.log(MIN_TIP)) & (sideways >= math.log(MIN_SIDEWAYS))
+    if not like_s.any():
+        return math.nan
+    return float((first + frames[np.where(like_s, rise + tip, 0).argmax()] + 0.25) * FRAME_S)
 
 
 def _rises(levels: Floats, frames: Indices) -> Floats:
-    total, before = np.concatenate([[0], np.cumsum(levels)]), np.maximum(frames - SIDE_FRAMES, 0)
-    after = total[np.minimum(frames + SIDE_FRAMES, len(levels))]
-    return np.asarray((after - total[frames]) / SIDE_FRAMES - (total[frames] - total[before]) / (frames - before))
+    return _means(levels, frames, frames + SIDE_FRAMES) - _means(levels, frames - SIDE_FRAMES, frames)
+
+
+def _means(levels: Floats, first: Indices, last: Indices) -> Floats:
+    total = np.concatenate([[0], np.cumsum(levels)])
+    first, last = first.clip(0, len(levels) - 1), last.clip(1, len(levels))
+    return np.asarray((total[last] - total[first]) / (last - first))

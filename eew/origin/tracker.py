@@ -176,7 +176,7 @@ class Tracker:
             if proposal.refusal and not seed.remark:
                 self._remark(seed, "held", proposal.refusal)
             return
-        onsets, twin = event.onsets, self._twin(event)
+        onsets, twin = event.onsets, self._twin(event) or self._mislocated(event)
         if twin is None:
             if any(event.id == other.id for other in self.events):
                 event.id += f"-{len(self.events)}"
@@ -216,6 +216,19 @@ class Tracker:
             early_s, late_s = (10.0, (10 if large else membership.GROWTH_S) + 1.5 * lasts_s) if other.members else (30, 30)
             if other.state == "active" and near and -early_s < later_s < late_s:
                 return other
+        return None
+
+    def _mislocated(self, event: Event) -> Event | None:
+        """A doubtfully placed earthquake whose picks share one source with the new ones."""
+        for other in self.events:
+            if other.state == "active" and other.members and not membership.settled(other):
+                apart_km = np.linalg.norm(event.location.point - other.location.point)
+                if abs(event.began - other.began) < 30 and apart_km < self._trigger.max_pair_km:
+                    union = sorted([*other.onsets, *event.onsets], key=lambda o: (o.time, o.channel))
+                    fit = self._fitter.fit(union)
+                    if len(fit.kept) > max(0.75 * len(union), len(other.members) + 1) and fit.location.misses < 1:
+                        other.s_times = {}
+                        return other
         return None
 
     def _mark_overtaken(self, event: Event) -> None:

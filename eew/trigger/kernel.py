@@ -73,7 +73,8 @@ def _clipped(state: State, counts: float, change: float) -> bool:
     flat_top = change == 0 and state.flat >= 2 and swing >= 0.98 * state.extreme and swing > 500 * state.quantum > 0
     state.extreme = max(swing, state.extreme * (1 - 1e-5))
     if flat_top or state.clip_counts > 0:
-        return bool(flat_top or size >= 0.98 * state.clip_counts)
+        # A school instrument's counts are unsigned, and its range lies about their mid-point.
+        return bool(flat_top or (size if state.calibrated else swing) >= 0.98 * state.clip_counts)
     if state.accelerometer:
         return bool(0.99 * FULL_SCALE <= size <= FULL_SCALE)
     return bool(size >= 0.9 * FULL_SCALE or (swing > FULL_SCALE / 2 and swing * state.per_count > MAX_VELOCITY))
