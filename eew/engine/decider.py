@@ -80,7 +80,9 @@ class Decider:
         until = history.until[network.components].max(axis=1)
         second = np.floor(np.maximum(until, 0))
         peak_g = pga_g(network, sensors, second - 1, second)
-        quietest = np.min([network.band(network.components[:, 0], second - k - 2, second - k) for k in (0, 2, 4)], axis=0)
+        quietest = np.min(
+            [network.band(network.components[:, 0], second - k - 2, second - k) for k in (0, 2, 4)], axis=0
+        )
         offsets_s = np.full(len(network.station_ids), np.nan)
         offsets_s[list(self._tracker.clock_offsets_s)] = list(self._tracker.clock_offsets_s.values())
         # A station whose sensors send only summaries never picks, but its shaking is watched.
@@ -113,11 +115,14 @@ class Decider:
             final = replace(last.solution, revision=last.solution.revision + 1, issued_at=now)
             update = Update(final, last.forecasts, event.state, event.reason)
         else:
-            forecasts = self._cover.apply(event.id, event.location.origin_time, self._forecaster.of_event(event))
-            update = Update(self._solution(event, last, now), forecasts)
+            solution = self._solution(event, last, now)
+            forecasts = self._cover.apply(solution, self._forecaster.of_event(event))
+            update = Update(solution, forecasts)
             if last is not None and not _worth_issuing(update, last, now - event.began):
                 return None
-            update = self._issued[event.id] = Update(replace(update.solution, arrivals=self._arrivals(event)), forecasts)
+            update = self._issued[event.id] = Update(
+                replace(update.solution, arrivals=self._arrivals(event)), forecasts
+            )
         self._cover.remember(update)
         return update
 
@@ -145,8 +150,10 @@ class Decider:
         onsets = event.onsets[:MAX_ARRIVALS]
         waves = passage(self._tracker.network, self._times, event, [onset.station for onset in onsets])
         arrivals = []
-        for onset, distance, p, s in zip(onsets, *(a.tolist() for a in (waves.distance_km, waves.p, waves.s)), strict=True):
-            name, size = onset.pick.channel_id, event.site_magnitudes.get(onset.site)
+        for onset, distance, p, s in zip(
+            onsets, *(a.tolist() for a in (waves.distance_km, waves.p, waves.s)), strict=True
+        ):
+            name, size = onset.pick.channel_id, event.readings.get(onset.site, (None,))[0]
             arrivals.append(Arrival(name, "P", onset.time, onset.time - p, distance, size))
             if np.isfinite(s_time := event.s_times.get(onset.site, np.nan)):
                 arrivals.append(Arrival(name, "S", s_time, s_time - s, distance))

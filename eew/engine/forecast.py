@@ -30,6 +30,8 @@ VECTOR_OVER_MEAN = 1.4
 SMALL_MAGNITUDE, SMALL_FALL = 4.0, 1.0
 """The models were fitted above this magnitude. Below it ln PGA falls faster than they say, by this much a unit,
 because a small source's corner frequency rises past what the crust lets through."""
+NOMINAL_MAGNITUDE = 6.0
+"""Where the size is unknown, the ratio of PGV to a recorded PGA is taken from an earthquake of this one."""
 LINGER_S = 15.0
 
 
@@ -67,19 +69,20 @@ class Forecaster:
     ) -> tuple[Forecast, ...]:
         """``bias`` is added to ln PGA and ln PGV. ``shaken`` is PGA in g by station."""
         distance = distance_km(source.latitude, source.longitude, self._latitude, self._longitude)
-        pga, pgv = self._from_source(magnitude or 0.0, distance, source.depth_km, self._vs30)
+        arcs, depths_km = source.sample_distances_km(self._points, every=3), source.sample_depths_km[::3]
+        # The best epicentre may fall on a target by chance. Most of the other likely ones do not.
+        likely_km = np.maximum(distance, np.minimum(np.median(arcs, axis=1), source.uncertainty_km))
+        size = NOMINAL_MAGNITUDE if magnitude is None else magnitude
+        pga, pgv = self._from_source(size, likely_km, source.depth_km, self._vs30)
         ln_source = pga.ln_median + bias if magnitude is not None else np.full(len(distance), -np.inf)
         ln_nearby = self._from_neighbours(shaken or {})
         ln_pga = np.maximum(ln_source, ln_nearby)
         known = np.isfinite(ln_pga)
-        if magnitude is None:
-            pga, pgv = self._from_source(6.0, distance, source.depth_km, self._vs30)
         shift = np.where(known, ln_pga - pga.ln_median, 0)
         shaking = self._predictor.shaking(*(Estimate(e.ln_median + shift, e.sigma) for e in (pga, pgv)))
 
         p, s = (source.origin_time + wave(distance, source.depth_km) for wave in (self._times.p, self._times.s))
-        arcs = source.sample_distances_km(self._points, every=3)
-        spread = np.sort(source.sample_times[::3] + self._times.s(arcs, source.sample_depths_km[::3]), axis=1)
+        spread = np.sort(source.sample_times[::3] + self._times.s(arcs, depths_km), axis=1)
         model_s = 0.2 + 0.04 * (s - source.origin_time)
         earliest, latest = np.minimum(spread[:, 1], s) - model_s, np.maximum(spread[:, -2], s) + model_s
         ends = latest + LINGER_S + 2 * rupture_s(magnitude) + 0.1 * distance
@@ -89,7 +92,9 @@ class Forecaster:
         basis = np.where(ln_nearby > ln_source, "neighbours", "source").tolist()
         return tuple(map(Forecast, self._targets, distance.tolist(), *sizes, *timing, basis))
 
-    def _from_source(self, size: float, distance: Floats, depth_km: float, vs30: ArrayLike) -> tuple[Estimate, Estimate]:
+    def _from_source(
+        self, size: float, distance: Floats, depth_km: float, vs30: ArrayLike
+    ) -> tuple[Estimate, Estimate]:
         # Which way a rupture runs is not known in time, so every place is taken to lie off its end.
         to_rupture = np.maximum(distance - rupture_length_km(size) / 2, np.minimum(distance, 3))
         pga, pgv = self._predictor.estimates(size, to_rupture, depth_km, vs30)
@@ -118,10 +123,10 @@ class Forecaster:
         stations, components = network.station_of_sensor[sensors], network.components[sensors]
         waves = passage(network, self._times, event, stations)
         until = history.until[components].max(axis=1)
-        end = np.minimum(waves.over, until)
-        if event.overtaken_by is not None:
-            end = np.minimum(end, passage(network, self._times, event.overtaken_by, stations).p - 1)
-        model = self._from_source(event.magnitude, waves.distance_km, event.location.depth_km, self._station_vs30[stations])
+        end = np.minimum(np.minimum(waves.over, until), [event.cuts.get(onset.site, np.inf) for _, onset in rows])
+        model = self._from_source(
+            event.magnitude, waves.distance_km, event.location.depth_km, self._station_vs30[stations]
+        )
 
         # Until the waves have passed, a station only bounds its PGA: below by its peak so far, above by its P.
         horizontal = components[:, 1] >= 0

@@ -17,10 +17,10 @@ class ForecastSettings(Settings):
     follow_stations: bool = True
     """Scale the forecast from the source by how much harder or softer the stations shake than the model says."""
     cover_s: float = Field(300.0, ge=0, le=3600)
-    """For this long after a target was warned, an aftershock that will be at least one intensity weaker there, and
-    under ``cover_below_mmi``, brings it no new warning. 0 turns that off."""
-    cover_below_mmi: float = Field(7.0, ge=1, le=10)
-    """From this intensity up a target is always warned."""
+    """For this long after a target was warned of intensity V, it gets no new warning for an aftershock that is at least
+    one magnitude smaller and will shake it less. Shutdown triggers are not held back. 0 turns that off."""
+    cover_below_magnitude: float = Field(6.0, ge=0, le=10)
+    """An aftershock of this magnitude or more always brings its own warning."""
 
 
 class EngineSettings(Settings):

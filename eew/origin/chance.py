@@ -47,7 +47,7 @@ class Strays:
         """False picks a second at this station that are as strong, and last as long."""
         usual = SCHOOL_RATE if network.school_grade[onset.sensor] else VAULT_RATE
         marginal = MARGINAL_RATE * min(1.0, 1.5 / onset.snr) ** 3 / (1 + min(onset.lasted_s, 2))
-        rate = marginal + usual / (1 + onset.lasted_s) ** 1.5
+        rate = marginal + usual / (1 + onset.lasted_s) ** 2
         rows = self._rows[: self._count]
         if not len(rows):
             return float(rate)

@@ -9,7 +9,7 @@ from eew.geo import Floats
 from eew.origin.chance import Strays, coincidence_rate
 from eew.origin.event import Event, name_event
 from eew.origin.fitting import Fitter
-from eew.origin.onsets import BRIEF_S, Onset
+from eew.origin.onsets import BRIEF_S, MEASURE_S, Onset
 from eew.trigger.coincidence import window_s
 from eew.trigger.settings import TriggerSettings
 
@@ -51,7 +51,9 @@ class Declarer:
 
         fit = self._fitter.fit(group)
         kept = fit.kept if same_wave else group
-        if len(kept) < settings.min_stations or (len(kept) < len(group) and (chance := self._chance(kept, budget)) > budget):
+        if len(kept) < settings.min_stations or (
+            len(kept) < len(group) and (chance := self._chance(kept, budget)) > budget
+        ):
             return Proposal(refusal="the picks around it fit no one source")
         event = Event(name_event(kept[0].time, kept[0].pick.channel_id), kept[0].time, fit.location)
         event.members, event.chance = {onset.site: onset for onset in kept}, chance / budget
@@ -75,7 +77,7 @@ class Declarer:
             crossing_s = self._crossing_s(other, group)
             slack_s = TIMING_S + other.pick.uncertainty_s
             if (
-                not any(other.site == o.site or other.outshone_by(o) or o.outshone_by(other) for o in group)
+                not any(other.site == o.site or _unlike(other, o) or _unlike(o, other) for o in group)
                 and (apart_s <= window_s(settings, crossing_s + slack_s)).all()
                 and (not strict or (apart_s <= crossing_s + slack_s).all())
             ):
@@ -99,6 +101,12 @@ class Declarer:
         each = np.minimum(1, np.multiply(rates, [exposures_s[0], *exposures_s]))
         borrowed = each.prod() / each.min()
         return max(coincidence_rate(len(sites), rates, exposures_s), budget * borrowed / MAX_BORROWED)
+
+
+def _unlike(one: Onset, other: Onset) -> bool:
+    """A pick that stayed faint is no first sign of a wave that then comes in clear and stronger further on."""
+    stayed_faint = not one.clear and other.time > one.time + MEASURE_S
+    return one.outshone_by(other) or (stayed_faint and other.clear and other.amplitude > 2 * one.amplitude)
 
 
 def _period(rate: float) -> str:

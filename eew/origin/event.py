@@ -47,12 +47,14 @@ class Event:
     """How often noise would produce its picks, as a share of what is allowed."""
     magnitude: float | None = None
     magnitude_uncertainty: float | None = None
-    site_magnitudes: dict[int, float] = field(default_factory=dict)
+    measured_at: float = -math.inf
+    readings: dict[int, tuple[float, float]] = field(default_factory=dict)
+    """Magnitude and weight, by site."""
+    cuts: dict[int, float] = field(default_factory=dict)
+    """By site, when waves arrive that must not be measured as this earthquake's."""
     shaken: dict[int, float] = field(default_factory=dict)
     """Confirmed PGA in g, by station."""
     shaken_at: float = -math.inf
-    overtaken_by: "Event | None" = None
-    """A later and stronger earthquake, whose waves must not be measured as this one's."""
     state: Literal["active", "cancelled", "ended"] = "active"
     reason: str = ""
 

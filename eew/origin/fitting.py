@@ -70,7 +70,7 @@ class Fitter:
         s_rows = picks[len(used) :]
         s_rows[:, search.PHASE] = search.S
         # A long rupture's S builds up slowly, so its steepest rise may come well after its start.
-        s_error_s = np.hypot(S_ERROR_S, rupture_s(event.magnitude) / 4 if event else 0)
+        s_error_s = np.hypot(S_ERROR_S, min(rupture_s(event.magnitude) / 6, 2) if event else 0)
         s_rows[:, search.SIGMA] = np.hypot(s_error_s, 1.5 * MODEL_ERROR_SHARE * s_rows[:, search.TIME])
         climb_s = network.elevation_km[[o.station for o in (*used, *with_s)]] / UPPER_CRUST_KM_S
         picks[:, search.TIME] -= climb_s * (1 + 0.7 * picks[:, search.PHASE])
@@ -101,14 +101,16 @@ class Fitter:
         return np.asarray(picked - np.clip(picked, due.min(axis=1), due.max(axis=1)))
 
     def _amplitude_weight(self, onset: Onset) -> float:
-        """An amplitude says little while it is still growing, or without a calibration."""
+        """An amplitude says little while it is still growing, near the noise, or without a calibration."""
         grown = min(1.0, max(onset.seen_s, 0.1) / MEASURE_S) ** 2
-        return grown / AMPLITUDE_SCATTER**2 * (1.0 if self.network.calibrated[onset.sensor] else 0.2)
+        return grown / AMPLITUDE_SCATTER**2 * (1.0 if self.network.calibrated[onset.sensor] and onset.clear else 0.3)
 
     def _table(self, first: Onset, stations: Sequence[int] | Indices) -> Floats:
         latitude, longitude = self.network.latitude, self.network.longitude
         table = np.zeros((len(stations), search.COLUMNS))
-        east, north = to_plane(latitude[first.station], longitude[first.station], latitude[stations], longitude[stations])
+        east, north = to_plane(
+            latitude[first.station], longitude[first.station], latitude[stations], longitude[stations]
+        )
         table[:, search.EAST], table[:, search.NORTH] = east, north
         return table
 

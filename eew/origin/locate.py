@@ -65,7 +65,9 @@ class Location:
         reach_km, angle = radius_km * np.sqrt(turns / SAMPLES), turns * np.pi * (3 - np.sqrt(5))
         points = to_space(*from_plane(latitude, longitude, reach_km * np.sin(angle), reach_km * np.cos(angle)))
         depths_km, times = np.full(SAMPLES, depth_km), np.full(SAMPLES, time)
-        return cls(latitude, longitude, depth_km, time, radius_km, min(radius_km, depth_km), 0, points, depths_km, times)
+        return cls(
+            latitude, longitude, depth_km, time, radius_km, min(radius_km, depth_km), 0, points, depths_km, times
+        )
 
     @cached_property
     def point(self) -> Floats:
@@ -75,6 +77,11 @@ class Location:
     def sample_distances_km(self, points: Floats, every: int = 1) -> Floats:
         """Straight-line distances, a row per point and a column per sample."""
         return np.asarray(np.linalg.norm(points[:, None] - self.sample_points[::every], axis=-1))
+
+    def s_lags_s(self, times: TravelTimes, points: Floats) -> Floats:
+        """How long after P the S wave comes, a row per point and a column for some of the samples."""
+        distances, depths_km = self.sample_distances_km(points, every=4), self.sample_depths_km[::4]
+        return times.s(distances, depths_km) - times.p(distances, depths_km)
 
 
 def _draw(weights: Floats, count: int) -> NDArray[np.intp]:
@@ -145,7 +152,9 @@ class Locator:
         width_km = np.hypot((radius + _NEAR_KM) * self._spans[0] * size[0], radius * 2 * np.pi * size[1])
         # A wide cell is judged leniently: times differ across it, though less so far outside the network.
         blur_s = width_km / 12 * np.minimum(1, (aperture_km + 5) / (radius + 5)) + (depth + _NEAR_KM) * size[2] / 8
-        trials = np.column_stack([radius * np.sin(angle), radius * np.cos(angle), cells[:, 2] * (_DEPTH_ROWS - 1), blur_s])
+        trials = np.column_stack(
+            [radius * np.sin(angle), radius * np.cos(angle), cells[:, 2] * (_DEPTH_ROWS - 1), blur_s]
+        )
         # To be recorded as strongly, a further earthquake must be larger, and by Gutenberg and Richter is rarer.
         ln_prior = np.log(radius * (radius + _NEAR_KM)) + 1.4 * np.log(spreading(radius, np.hypot(depth, 10)))
         ln_prior -= np.log1p((radius / _WATCHED_KM) ** 2)

@@ -1,6 +1,5 @@
 """Magnitude from the first of P, handed over to the whole wave train as it arrives."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,9 +17,11 @@ P_WINDOW_S = 4.0
 MIN_SNR = 3.0
 NOISE_S = 10.0
 RECOVERY_S = 300.0
-STATION_SCATTER = 0.35
+STATION_SCATTER, SCALE_ERROR = 0.35, 0.3
 S_OVER_P = 6.0
 """Horizontal S over vertical P in a Wood-Anderson record."""
+VECTOR_OVER_MEAN = 1.5
+"""The three-component peak over the mean of the two horizontal peaks."""
 MAX_MAGNITUDE = 9.5
 SPREAD_KM_S = 0.75
 """A quarter of a rupture's speed."""
@@ -31,8 +32,8 @@ def _log(values: Floats) -> Floats:
 
 
 def pd_magnitude(pd_m: Floats, distance_km: Floats, depth_km: float) -> Floats:
-    """Kuyuk and Allen 2013. Their epicentral distance is floored, as it would be zero above the source."""
-    floored = np.maximum(np.maximum(distance_km, 10), 0.7 * np.hypot(distance_km, depth_km))
+    """Kuyuk and Allen 2013. Their distance is epicentral, so above the source a share of the hypocentral stands in."""
+    floored = np.maximum(distance_km, 0.7 * np.maximum(np.hypot(distance_km, depth_km), 7))
     return 5.39 + 1.23 * _log(pd_m * 100) + 1.38 * _log(floored)
 
 
@@ -56,12 +57,13 @@ class _Windows:
     components: Indices
     distance_km: Floats
     p: Floats
+    p_end: Floats
     s: Floats
     end: Floats
     upset: NDArray[np.bool_]
     """An earlier earthquake clipped it, and its long periods have not recovered."""
-    cut_short: Floats
-    """1 where clipping or the end of the data leaves only a lower bound."""
+    cut_short: NDArray[np.bool_]
+    """Clipping, another earthquake or the end of the data leaves only a lower bound."""
 
 
 class Sizer:
@@ -71,15 +73,17 @@ class Sizer:
         self.network = network
         self._times = times
 
-    def measure(self, event: Event, cuts: Mapping[int, float], now: float) -> None:
-        """Set the event's magnitude. ``cuts`` are the times, by site, at which something else may have begun."""
-        windows = self._windows(event, cuts, now)
+    def measure(self, event: Event, now: float) -> None:
+        """Set the event's magnitude from all that its stations have recorded."""
+        windows = self._windows(event, now)
         if not len(windows.sites):
             return
         magnitudes, quality = self._read(event, windows)
-        if windows.p.min() - NOISE_S < now - SPAN_S:
-            # The first seconds have left the history, but a peak once measured stands.
-            magnitudes = np.fmax(magnitudes, [event.site_magnitudes.get(s, np.nan) for s in windows.sites.tolist()])
+        # Where the first seconds have left the history, a peak once measured stands.
+        old = np.array([event.readings.get(site, (np.nan, 0)) for site in windows.sites.tolist()])
+        faded = (windows.p - NOISE_S < now - SPAN_S) & (old[:, 1] > 0)
+        magnitudes = np.where(faded, np.where(quality > 0, np.fmax(magnitudes, old[:, 0]), old[:, 0]), magnitudes)
+        quality = np.where(faded, old[:, 1], quality)
 
         # A short window has seen only the start of the rupture, so the stations that have listened longest lead.
         heard_s = np.maximum(windows.end - windows.p, 0)
@@ -89,23 +93,12 @@ class Sizer:
         best = best[np.unique(windows.sites[best], return_index=True)[1]]
         if not len(best):
             return
-        magnitudes, weights, heard_s = magnitudes[best], weights[best], heard_s[best]
-        magnitude = _middle(magnitudes, weights)
-        weights = np.where((windows.cut_short[best] > 0) & (magnitudes < magnitude), 0.1 * weights, weights)
-        magnitude = _middle(magnitudes, weights)
-        if len(best) > 1:
-            # As one station cannot declare an earthquake, one with a wrong gain cannot make it large.
-            magnitude = min(magnitude, np.sort(magnitudes + 0.7 + 1 / (1 + heard_s))[-2])
+        event.readings = {int(windows.sites[i]): (float(magnitudes[i]), float(quality[i])) for i in best}
+        magnitude, error = _combine(magnitudes[best], weights[best], heard_s[best], windows.cut_short[best])
+        by_distance = min(1, 0.6 * event.location.uncertainty_km / (np.median(windows.distance_km) + 15))
+        event.magnitude, event.magnitude_uncertainty = magnitude, float(np.hypot(error, by_distance / 2))
 
-        count = weights.sum() ** 2 / (weights**2).sum()
-        scatter = max(STATION_SCATTER, _middle(np.abs(magnitudes - magnitude), weights) * 1.3)
-        by_distance = 0.3 * event.location.uncertainty_km / (np.median(windows.distance_km) + 15)
-        unheard = 0.5 * max(0, 1 - heard_s.max() / (2 * rupture_s(magnitude)))
-        event.magnitude = float(np.clip(magnitude, -1, MAX_MAGNITUDE))
-        event.magnitude_uncertainty = float(np.linalg.norm([0.2, scatter / np.sqrt(count), min(by_distance, 1), unheard]))
-        event.site_magnitudes = dict(zip(windows.sites[best].tolist(), magnitudes.tolist(), strict=True))
-
-    def _windows(self, event: Event, cuts: Mapping[int, float], now: float) -> _Windows:
+    def _windows(self, event: Event, now: float) -> _Windows:
         network, history = self.network, self.network.history
         rows = [
             (sensor, onset.site, onset.time)
@@ -116,17 +109,21 @@ class Sizer:
         sensors, sites = (np.array([row[column] for row in rows], dtype=np.intp) for column in (0, 1))
         p, stations = np.array([row[2] for row in rows]), network.station_of_sensor[sensors]
         waves, components = passage(network, self._times, event, stations), network.components[sensors]
-        end = np.minimum(waves.over + 3 + 0.05 * waves.distance_km, [cuts.get(site, np.inf) for site in sites.tolist()])
-        if event.overtaken_by is not None:
-            end = np.minimum(end, passage(network, self._times, event.overtaken_by, stations).p - 1)
+        cuts = np.array([event.cuts.get(site, np.inf) for site in sites.tolist()])
+        end = np.minimum(waves.over + 3 + 0.05 * waves.distance_km, np.maximum(cuts, p + 2 * FRAME_S))
         until = history.until[components[:, 0]]
         # Clipping spoils the integrated record from then on, and for as long as the filters remember it.
         sound = history.unclipped_until(components, p - NOISE_S, np.minimum(end, until))
         cut_short = (sound < np.minimum(end, until)) | (until < np.minimum(end, now - 10))
-        s = p + np.maximum(0.9 * (waves.s - waves.p), 0.5)
+        cut_short |= cuts < np.minimum(waves.over, until)
+        # S read as P would add half a unit, so P's window ends where S may first come, or was seen to.
+        soonest = p + 0.9 * np.quantile(event.location.s_lags_s(self._times, network.points[stations]), 0.2, axis=1)
+        seen = np.array([event.s_times.get(site, np.inf) for site in sites.tolist()]) - FRAME_S
+        p_end = np.maximum(np.minimum(soonest, seen) // FRAME_S * FRAME_S, p + 2 * FRAME_S)
+        s = np.maximum(p + 0.9 * (waves.s - waves.p), p_end)
         clipped_at = np.fmax.reduce(history.clipped_at[components], axis=1)
-        upset = (history.unclipped_until(components, p - RECOVERY_S, p) < p) | (np.abs(p - clipped_at - RECOVERY_S / 2) < RECOVERY_S / 2)
-        return _Windows(sites, components, waves.distance_km, p, s, sound, upset, cut_short.astype(np.float64))
+        upset = (history.unclipped_until(components, p - SPAN_S, p) < p) | ((p - RECOVERY_S < clipped_at) & (clipped_at < p))
+        return _Windows(sites, components, waves.distance_km, p, p_end, s, sound, upset, cut_short)
 
     def _read(self, event: Event, w: _Windows) -> tuple[Floats, Floats]:
         """Each sensor's magnitude, and how far it can be trusted."""
@@ -141,9 +138,9 @@ class Sizer:
             return np.sqrt(np.maximum(signal**2 - noise**2, signal**2 / 9)), snr
 
         # From P. Where long periods are lost in noise or in an earlier earthquake's coda, shorter ones stand in.
-        pd, pd_snr = peak(vertical, DISPLACEMENT, np.minimum(w.s, w.p + P_WINDOW_S))
+        pd, pd_snr = peak(vertical, DISPLACEMENT, np.minimum(w.p_end, w.p + P_WINDOW_S))
         late_pd, late_snr = peak(vertical, DISPLACEMENT, w.s)
-        short, short_snr = peak(vertical, WOOD_ANDERSON, w.s)
+        short, short_snr = peak(vertical, WOOD_ANDERSON, w.p_end)
         shortest = peak(vertical, HIGH_BAND, w.end)[0] / (2 * np.pi * 5) ** 2
         short = np.where(short_snr >= 2, S_OVER_P * short, np.minimum(S_OVER_P * short, 2 * shortest))
         early = _blend(pd_magnitude(pd, *place), pd_snr, local_magnitude(short, *place), 6.0)
@@ -156,11 +153,11 @@ class Sizer:
         # Late waves come from all along a large rupture, which is on average nearer than its starting point.
         nearer_km = np.maximum(w.distance_km - SPREAD_KM_S * min(rupture_s(event.magnitude), 60), w.distance_km / 2)
         by_long = whole_wave_magnitude(long * missing, nearer_km, place[1])
-        local = local_magnitude(short * missing / 1.3, *place)
+        local = local_magnitude(short * missing / VECTOR_OVER_MEAN, *place)
         whole = np.where(whole_snr >= 2, _blend(by_long, long_snr, local, 6.5), early)
 
         # Until S has had time to peak the whole train is a lower bound; P, once it saturates, is one too.
-        arrived = np.clip((w.end - w.s - 1) / (2 + rupture_s(event.magnitude)), 0, 1) * (1 - w.cut_short)
+        arrived = np.clip((w.end - w.s - 1) / (2 + rupture_s(event.magnitude)), 0, 1) * ~w.cut_short
         p_share = np.clip((7 - whole) / 4, 0, 1 / 3) * (pd_snr >= MIN_SNR)
         settled = np.maximum(whole + p_share * (early - whole), whole - 0.3)
         growing = np.maximum(early, whole - 0.3)
@@ -169,6 +166,20 @@ class Sizer:
         # Next to the fault, amplitudes follow the nearest slip and not the whole rupture.
         reach = np.hypot(*place)
         return arrived * settled + (1 - arrived) * growing, quality * reach / (reach + 15)
+
+
+def _combine(magnitudes: Floats, weights: Floats, heard_s: Floats, bounds: NDArray[np.bool_]) -> tuple[float, float]:
+    """The network's magnitude and its standard error. Lower bounds that lie below the others count for little."""
+    weights = np.where(bounds & (magnitudes < _middle(magnitudes, weights)), 0.1 * weights, weights)
+    magnitude = _middle(magnitudes, weights)
+    if len(magnitudes) > 1:
+        # As one station cannot declare an earthquake, one with a wrong gain cannot make it large.
+        magnitude = min(magnitude, np.sort(magnitudes + 0.7 + 1 / (1 + heard_s))[-2])
+    count = weights.sum() ** 2 / (weights**2).sum()
+    scatter = max(STATION_SCATTER, 1.3 * _middle(np.abs(magnitudes - magnitude), weights))
+    unheard = 0.5 * max(0, 1 - heard_s.max() / (2 * rupture_s(magnitude)))
+    error = np.linalg.norm([SCALE_ERROR, scatter / np.sqrt(count), unheard])
+    return float(np.clip(magnitude, -1, MAX_MAGNITUDE)), float(error)
 
 
 def _blend(by_long: Floats, snr: Floats, local: Floats, saturation: float) -> Floats:

@@ -71,7 +71,8 @@ def _outshone(onset: Onset, members: Sequence[Onset]) -> bool:
 
 
 def _improves(onset: Onset, member: Onset | None) -> bool:
-    return member is None or (not member.clear and onset.clear and onset.time > member.time + 0.5)
+    """A faint pick just before a clear one may be noise. A clear one much later is more likely S."""
+    return member is None or (not member.clear and onset.clear and 0.5 < onset.time - member.time < GROWTH_S)
 
 
 def join(event: Event, onsets: Sequence[Onset], notes: list[Note]) -> None:
@@ -86,18 +87,21 @@ def join(event: Event, onsets: Sequence[Onset], notes: list[Note]) -> None:
 def _offers(fitter: Fitter, event: Event, onsets: list[Onset]) -> list[Onset]:
     """The pick at each site that could best be this event's P."""
     members = event.onsets[:MAX_PICKS]
-    onsets = [o for o in onsets if o.objection != PRECURSOR and (o.clear or o.time > members[0].time)]
+    onsets = [o for o in onsets if o.objection != PRECURSOR and (o.clear or o.time > members[0].time or not o.objection)]
     onsets = [onset for onset in onsets if not _outshone(onset, members)]
     if not onsets:
         return []
     misfit_s = np.abs(fitter.misfits_s(event.location, onsets))
     allowed_s = FIT_SIGMAS * sigma_s(onsets, event.onsets[0].time)
-    if not settled(event):
-        allowed_s += DOUBT_S * np.array([onset.clear and onset.echo_of in ("", event.id) for onset in onsets])
     distance = fitter.network.distances_km(event.location.point, [onset.station for onset in onsets])
     excess = np.array([onset.amplitude for onset in onsets]) / expected_amplitude(fitter.network, event, distance)
-    young = np.array([onset.seen_s < 1 for onset in onsets])
-    plausible = (misfit_s <= allowed_s) & (excess < TOO_WEAK) & ((excess > 1 / TOO_WEAK) | young & (excess > 1e-3))
+    weakest = np.array([1e-3 if onset.seen_s < 1 else 1 / TOO_WEAK for onset in onsets])
+    plausible = (misfit_s <= allowed_s) & (excess > weakest) & (excess < TOO_WEAK)
+    clear, foreign = np.array([(onset.clear, onset.echo_of not in ("", event.id)) for onset in onsets]).T
+    if not settled(event):
+        # A loose location fits many a pick, so it takes none that another earthquake explains, or that is too strong.
+        reopens = clear & ~foreign & (misfit_s <= allowed_s + DOUBT_S) & (excess > weakest)
+        plausible = (plausible | reopens) & (clear | ~foreign) & (excess < 2 * TOO_STRONG)
     best: dict[int, Onset] = {}
     for index in sorted(np.flatnonzero(plausible), key=lambda i: (misfit_s[i] // 1, onsets[i].time)):
         best.setdefault(onsets[index].site, onsets[index])

@@ -52,6 +52,8 @@ class Onset:
     """The event whose P this is."""
     echo_of: str = ""
     """The event whose later waves this is."""
+    shelved: bool = False
+    """It may be a known rupture going on, and counts again only beside a newer pick."""
     remark: str = ""
     """The last verdict noted of it, so that it is not noted again."""
     counted: bool = False
@@ -122,7 +124,9 @@ def follow(network: Network, onset: Onset) -> None:
     onset.peak = float(levels[:own].max(initial=0))
 
     # It is over when three whole frames running are down at the noise, or at a small part of its peak.
-    calm = (levels[:-1] < max(1.2 * onset.noise, 0.03 * onset.peak)) & (np.arange(len(levels) - 1) > levels[:own].argmax())
+    calm = (levels[:-1] < max(1.2 * onset.noise, 0.03 * onset.peak)) & (
+        np.arange(len(levels) - 1) > levels[:own].argmax()
+    )
     over = np.flatnonzero(calm[:-2] & calm[1:-1] & calm[2:])
     onset.lasted_s = over[0] * FRAME_S if len(over) else seen_s
     if first_look and onset.objection in ("", SIDEWAYS, DISTANT):
@@ -142,7 +146,9 @@ def _objection(network: Network, onset: Onset, following: float) -> str:
         return DISTANT
     horizontals = network.components[onset.sensor, 1:]
     if onset.seen_s >= 0.3:
-        sideways, before = (network.band(horizontals, a, b).max() for a, b in ((start, start + 0.5), (start - 2, start)))
+        sideways, before = (
+            network.band(horizontals, a, b).max() for a, b in ((start, start + 0.5), (start - 2, start))
+        )
         if sideways > max(4 * onset.peak, 2 * before):
             return SIDEWAYS
     return ""

@@ -12,8 +12,8 @@ class OriginSettings(Settings):
     """The depth taken while picks say little about it."""
     max_distance_km: float = Field(400.0, ge=20, le=800)
     """How far from the first station an epicentre is sought."""
-    shaking_stations: int = Field(2, ge=2, le=20)
-    """Stations that must shake to declare an earthquake without picks."""
+    shaking_stations: int | None = Field(None, ge=2, le=20)
+    """Stations that must shake to declare an earthquake without picks; by default ``trigger.min_stations``."""
     shaking_window_s: float = Field(10.0, ge=1, le=60)
     """The time within which they must."""
     shaking_mmi: float = Field(4.0, ge=2, le=10)

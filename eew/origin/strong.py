@@ -34,7 +34,9 @@ def pga_g(network: Network, sensors: ArrayLike, start: ArrayLike, end: ArrayLike
 def _felt_g(network: Network, sensors: NDArray[np.intp], start: ArrayLike, end: ArrayLike) -> Floats:
     """PGA for warning: the vertical counts too, since P shows there first, and rattles do not."""
     components, history = network.components[sensors], network.history
-    peak = np.maximum(pga_g(network, sensors, start, end), history.largest(components[:, 0], ACCELERATION, start, end) / G)
+    peak = np.maximum(
+        pga_g(network, sensors, start, end), history.largest(components[:, 0], ACCELERATION, start, end) / G
+    )
     return np.minimum(peak, 2 * np.pi * MAX_SHAKING_HZ * history.largest(components, VELOCITY, start, end) / G)
 
 
@@ -51,7 +53,15 @@ class _Shaking:
 class ShakingWatch:
     """Gives each station's shaking to the earthquake that causes it, and declares one where none is known."""
 
-    def __init__(self, network: Network, times: TravelTimes, settings: OriginSettings, levels_g: Sequence[float]) -> None:
+    def __init__(
+        self,
+        network: Network,
+        times: TravelTimes,
+        settings: OriginSettings,
+        levels_g: Sequence[float],
+        min_stations: int,
+    ) -> None:
+        self._min_stations = min_stations
         self._network = network
         self._times = times
         self._settings = settings
@@ -71,11 +81,12 @@ class ShakingWatch:
         self._disturbed[station] = time + DISTURBED_S
         self._shaking.pop(station, None)
 
-    def review(self, events: Sequence[Event], since: float) -> Event | None:
-        """Read the stirred sensors from ``since`` on. Gives a new event if their shaking is one."""
+    def review(self, events: Sequence[Event], since: float) -> list[Event]:
+        """Read the stirred sensors from ``since`` on. Gives the events whose shaking has grown, and any new one."""
         fresh = self._read(since)
         if not fresh:
-            return None
+            return []
+        grown = []
         stations = np.array(list(self._shaking))
         level_g = np.array([shaking.pga_g for shaking in self._shaking.values()])
         at = np.array([shaking.at for shaking in self._shaking.values()])
@@ -84,13 +95,14 @@ class ShakingWatch:
             station, cause = int(stations[index]), events[claims[:, index].argmax()] if claims[:, index].any() else None
             if cause is None:
                 if level_g[index] >= self._high_g and (event := self._declare(station, stations[~claims.any(axis=0)])):
-                    return event
+                    return [*grown, event]
                 continue
             if level_g[index] >= self._high_g:
                 cause.shaken_at = max(cause.shaken_at, float(at[index]))
             if level_g[index] > cause.shaken.get(station, 0) and self._confirmed(cause, station, stations):
                 cause.shaken[station] = float(level_g[index])
-        return None
+                grown.append(cause)
+        return grown
 
     def _read(self, since: float) -> list[int]:
         network, sensors = self._network, np.array(sorted(self._stirred), dtype=np.intp)
@@ -134,7 +146,7 @@ class ShakingWatch:
         network, settings, shaking = self._network, self._settings, self._shaking
         oldest = shaking[station].at - settings.shaking_window_s
         group = [s for s in (station, *self._neighbours(station, unclaimed).tolist()) if shaking[s].rose_at > oldest]
-        if station not in group or len(set(network.site[group].tolist())) < settings.shaking_stations:
+        if station not in group or len(set(network.site[group].tolist())) < self._min_stations:
             return None
         first = min(group, key=lambda s: (shaking[s].rose_at, -shaking[s].pga_g))
         began, depth_km = shaking[first].rose_at, settings.typical_depth_km

@@ -23,9 +23,7 @@ def find_s(network: Network, times: TravelTimes, event: Event) -> bool:
     onsets = [o for o in event.onsets[:MAX_S_PICKS] if network.components[o.sensor, 1] >= 0]
     if not onsets:
         return False
-    source, found = event.location, {}
-    distances = source.sample_distances_km(network.points[[o.station for o in onsets]], every=4)
-    lags_s = times.s(distances, source.sample_depths_km[::4]) - times.p(distances, source.sample_depths_km[::4])
+    found, lags_s = {}, event.location.s_lags_s(times, network.points[[onset.station for onset in onsets]])
     for onset, (soonest_s, latest_s) in zip(onsets, np.quantile(lags_s, [0.05, 0.95], axis=1).T, strict=True):
         time = _steepest_rise(network, onset, onset.time + max(0.7 * soonest_s, 0.75), onset.time + 1.4 * latest_s + 1)
         if math.isfinite(time):

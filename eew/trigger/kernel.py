@@ -60,7 +60,7 @@ def _time(state: State, sample: int) -> float:
 def _start(state: State, time: float, rate: float, counts: float) -> None:
     state.rate, state.base_time, state.base_count, state.count = rate, time, 0, 0
     state.zero, state.previous, state.extreme, state.quantum, state.flat = counts, 0.0, 0.0, 0.0, 0
-    state.phase, state.earliest, state.review_at = ARMED, 0, -1
+    state.phase, state.earliest, state.review_at, state.speed = ARMED, 0, -1, 0.0
     state.lta[0] = state.lta[1] = 0.0
     filters.design(state)
     filters.settle(state)
@@ -68,9 +68,11 @@ def _start(state: State, time: float, rate: float, counts: float) -> None:
 
 @inlined
 def _clipped(state: State, counts: float, change: float) -> bool:
-    """At a known or a 24-bit full scale, past a velocity sensor's range, or flat at the largest value so far."""
+    """At a known or a 24-bit full scale, past a velocity sensor's range, or stopped dead at the largest value so far."""
     size, swing = abs(counts), abs(counts - state.zero)
-    flat_top = change == 0 and state.flat >= 2 and swing >= 0.98 * state.extreme and swing > 500 * state.quantum > 0
+    flat_top = change == 0 and state.flat >= 2 and swing >= 0.98 * state.extreme and state.speed > 50 * state.quantum
+    if change != 0:
+        state.speed = max(abs(change), state.speed / 2)
     state.extreme = max(swing, state.extreme * (1 - 1e-5))
     if flat_top or state.clip_counts > 0:
         # A school instrument's counts are unsigned, and its range lies about their mid-point.

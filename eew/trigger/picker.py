@@ -77,7 +77,12 @@ class Picker:
         return self._interpret(frames[:n_frames], verdicts[:n_verdicts], channels, ends, now)
 
     def _interpret(
-        self, frames: NDArray[np.void], verdicts: NDArray[np.void], channels: NDArray[np.int64], ends: Floats, now: float
+        self,
+        frames: NDArray[np.void],
+        verdicts: NDArray[np.void],
+        channels: NDArray[np.int64],
+        ends: Floats,
+        now: float,
     ) -> Observations:
         picks, withdrawals, notes = [], [], []
         for channel, kind, time, at, snr, lag_s in sorted(verdicts.tolist(), key=lambda row: (row[3], row[0])):
@@ -99,7 +104,9 @@ class Picker:
     def _summarise(self, summary: Summary, now: float) -> NDArray[np.void]:
         """A summary's peak stands for each frame of its second. It gives no picks."""
         channel, (_, start, *counts) = self._index[summary.channel_id], summary
-        if not (all(abs(value) < MAX_COUNTS for value in counts) and -1e10 < start <= now + self._settings.max_future_s):
+        if not (
+            all(abs(value) < MAX_COUNTS for value in counts) and -1e10 < start <= now + self._settings.max_future_s
+        ):
             return np.zeros(0, FRAME)
         rows = np.zeros(round(1 / FRAME_S), FRAME)
         rows["channel"], rows["until"] = channel, summary.end

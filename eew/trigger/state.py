@@ -68,6 +68,7 @@ _TRIGGER = [
     ("quantum", "f8"),  # the smallest change between samples
     ("flat", "i8"),  # samples since the last change
     ("extreme", "f8"),
+    ("speed", "f8"),  # the size of the last few changes
 ]
 _PEAKS = [
     ("frame", "i8"),

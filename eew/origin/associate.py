@@ -1,0 +1,132 @@
+"""Gives each pick to the earthquake that explains it, and declares a new one from those that are left."""
+
+from itertools import combinations
+
+from eew.origin import membership, rivals
+from eew.origin.declare import Declarer
+from eew.origin.event import Event
+from eew.origin.fitting import Fitter
+from eew.origin.onsets import Onset
+from eew.origin.pool import Pool
+from eew.origin.swave import find_s
+from eew.trigger.settings import TriggerSettings
+from eew.trigger.types import Note
+
+MAX_SEEDS = 24
+"""Picks tried as a new earthquake at once, so that a network full of noise cannot stall the engine."""
+EARLY_S = 20.0
+"""For this long an earthquake's location is weighed twice a second; later, every three seconds."""
+
+
+class Associator:
+    """Works on a list of events that it shares with its owner."""
+
+    def __init__(self, fitter: Fitter, pool: Pool, events: list[Event], settings: TriggerSettings) -> None:
+        self._fitter = fitter
+        self._pool = pool
+        self._events = events
+        self._settings = settings
+        self._declarer = Declarer(fitter, pool.strays, settings)
+
+    def associate(self, onsets: list[Onset], now: float, *, review: bool) -> None:
+        """Place these onsets. A review also weighs what has changed without a pick: silence, S, amplitudes."""
+        for event in sorted(self._located(), key=lambda event: -len(event.members)):
+            self._extend(event, onsets, now, review)
+        if review:
+            self._merge(now)
+        self._explain(onsets)
+        seeds = sorted((o for o in onsets if o.free and not o.shelved), key=lambda onset: -onset.snr)[:MAX_SEEDS]
+        free = self._pool.free() if seeds else []
+        for seed in seeds:
+            if seed.free and not seed.shelved and len(free) > 1:
+                self._try(seed, [onset for onset in free if onset.free], now)
+        for onset in onsets:
+            if onset.objection and not (onset.owner or onset.echo_of):
+                self._pool.remark(onset, "refused", onset.objection)
+
+    def cancel(self, event: Event, reason: str, now: float) -> None:
+        """Withdraw an earthquake. Its picks cannot declare it again, unless a single one is all that was real."""
+        event.state, event.reason = "cancelled", reason
+        for onset in event.members.values():
+            onset.owner = ""
+            if len(event.members) > 1:
+                onset.objection = f"{event.id} was cancelled"
+        self._pool.notes.append(Note(now, event.id, "cancelled", reason))
+
+    def _located(self) -> list[Event]:
+        return [event for event in self._events if event.state == "active" and event.members]
+
+    def _extend(self, event: Event, onsets: list[Onset], now: float, review: bool) -> None:
+        pool, age_s = self._pool, now - event.began
+        moved = review and age_s < 2 * EARLY_S and membership.weed(event, pool.notes)
+        if moved and len(event.members) < 2:
+            self.cancel(event, "all but one of its picks were noise", now)
+            return
+        doubtful = not membership.settled(event)
+        if review and age_s < 3 * EARLY_S and now - event.weighed_at >= (0.5 if age_s < EARLY_S else 3.0):
+            event.weighed_at = now
+            moved |= find_s(self._fitter.network, self._fitter.times, event) or doubtful
+        offers = pool.onsets if moved and doubtful else [o for o in onsets if o.received == now or o.seen_s < 1.5]
+        membership.claim(self._fitter, event, offers, pool.notes, moved=moved)
+
+    def _merge(self, now: float) -> None:
+        """The later of two events that turn out to be one ends, and is not cancelled: its warnings were true."""
+        for older, newer in combinations(self._located(), 2):
+            if older.state == newer.state == "active" and rivals.converged(older, newer):
+                onsets, newer.members, newer.state = newer.onsets, {}, "ended"
+                for onset in onsets:
+                    onset.owner, onset.shelved = "", True
+                membership.relocate(self._fitter, older, onsets, self._pool.notes)
+                self._pool.notes.append(Note(now, newer.id, "merged", f"it has the same source as {older.id}"))
+
+    def _explain(self, onsets: list[Onset]) -> None:
+        onsets = [onset for onset in onsets if not onset.owner]
+        for onset in onsets:
+            onset.echo_of = ""
+        for event in self._events if onsets else ():
+            if event.members and event.state != "cancelled":
+                for onset in membership.later_waves(self._fitter, event, onsets):
+                    onset.echo_of = onset.echo_of or event.id
+        for onset in onsets:
+            if onset.echo_of:
+                self._pool.remark(onset, "explained", f"a later wave of {onset.echo_of}, or a second sensor's P")
+
+    def _try(self, seed: Onset, free: list[Onset], now: float) -> None:
+        fitter, pool = self._fitter, self._pool
+        proposal = self._declarer.propose(seed, free, rivals.aftershock_budget(fitter.network, self._events, seed))
+        event = proposal.event
+        if event is None:
+            if proposal.refusal and not seed.remark:
+                pool.remark(seed, "held", proposal.refusal)
+            return
+        onsets, host = event.onsets, self._known_as(event) or self._declare(event, now)
+        if host is event or not host.members:
+            host.location, host.weighed_at = event.location, now
+            membership.join(host, onsets, pool.notes)
+            membership.claim(fitter, host, pool.onsets, pool.notes, moved=False)
+        else:
+            membership.relocate(fitter, host, onsets, pool.notes)
+        for onset in onsets:
+            onset.shelved = not onset.owner
+            if onset.shelved:
+                pool.remark(onset, "held", f"it may be the rupture of {host.id} going on")
+        self._explain([onset for onset in pool.onsets if onset.free])
+
+    def _known_as(self, event: Event) -> Event | None:
+        active = [known for known in self._events if known.state == "active"]
+        for known in active:
+            if rivals.same_rupture(event, known):
+                return known
+        for known in active:
+            if rivals.one_source(self._fitter, event, known, self._settings.max_pair_km):
+                known.s_times = {}
+                return known
+        return None
+
+    def _declare(self, event: Event, now: float) -> Event:
+        while any(event.id == known.id for known in self._events):
+            event.id += "b"
+        names = ", ".join(self._fitter.network.station_ids[onset.station] for onset in event.onsets)
+        self._pool.notes.append(Note(now, event.id, "declared", f"{names} agree"))
+        self._events.append(event)
+        return event

@@ -1,0 +1,81 @@
+"""The recent picks, from their arrival until nothing more can come of them."""
+
+from collections.abc import Sequence
+
+from eew.origin.chance import Strays
+from eew.origin.network import Network
+from eew.origin.onsets import FOLLOW_S, MEASURE_S, Onset, begin, follow
+from eew.trigger.types import Note, Pick, Withdrawal
+
+YOUNG_S = 5.0
+"""For this long after it arrives a pick is judged again and again, as its signal develops."""
+KEEP_S = 90.0
+MAX_ONSETS = 20_000
+
+
+class Pool:
+    """Holds the onsets in order of arrival, and the notes on what was decided about them."""
+
+    def __init__(self, network: Network) -> None:
+        self.onsets: list[Onset] = []
+        self.strays = Strays()
+        self.notes: list[Note] = []
+        self._network = network
+        self._newest: dict[str, Onset] = {}
+
+    def carry_over(self, other: "Pool", new_stations: Sequence[int]) -> None:
+        """Take over the onsets of an earlier inventory whose channels are still there."""
+        self.strays.carry_over(other.strays, new_stations)
+        self.onsets = [onset for onset in other.onsets if onset.move_to(self._network)]
+
+    def admit(self, picks: Sequence[Pick], now: float) -> list[Onset]:
+        """Start following new picks."""
+        fresh = [begin(self._network, pick, now) for pick in picks]
+        for onset in fresh:
+            if earlier := self._newest.get(onset.pick.channel_id):
+                earlier.next_time = onset.time
+            self._newest[onset.pick.channel_id] = onset
+        self.onsets += fresh
+        for onset in fresh:
+            follow(self._network, onset)
+        return fresh
+
+    def withdraw(self, withdrawal: Withdrawal) -> Onset | None:
+        """Object to a pick that the picker has taken back."""
+        onset = self._newest.get(withdrawal.channel_id)
+        if onset is None or onset.time != withdrawal.time:
+            return None
+        onset.objection = withdrawal.reason
+        return onset
+
+    def young(self, now: float) -> list[Onset]:
+        """The onsets that are still being judged, brought up to date."""
+        young = [onset for onset in self.onsets if now - onset.received < YOUNG_S]
+        for onset in young:
+            if onset.free or onset.seen_s < MEASURE_S + 1:
+                follow(self._network, onset)
+        return young
+
+    def free(self) -> list[Onset]:
+        """The onsets that may yet declare an earthquake, brought up to date."""
+        free = [onset for onset in self.onsets if onset.free]
+        for onset in free:
+            follow(self._network, onset)
+        return [onset for onset in free if onset.free]
+
+    def forget(self, now: float) -> None:
+        """Learn from the picks that came to nothing, and let go of old ones."""
+        for onset in self.onsets:
+            if not onset.counted and now - onset.received > FOLLOW_S:
+                onset.counted = True
+                if not (onset.owner or onset.echo_of or onset.shelved):
+                    follow(self._network, onset)
+                    self.strays.add(onset)
+                    self.remark(onset, "refused", onset.objection or "too few other stations agreed with it")
+        self.onsets = [onset for onset in self.onsets[-MAX_ONSETS:] if abs(now - onset.received) < KEEP_S]
+
+    def remark(self, onset: Onset, verdict: str, reason: str) -> None:
+        """Note a verdict on a pick, unless it is the one that stands already."""
+        if onset.remark != verdict:
+            onset.remark = verdict
+            self.notes.append(Note(onset.time, onset.pick.channel_id, verdict, reason))
