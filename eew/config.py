@@ -1,12 +1,12 @@
 """The configuration file: every package's settings, joined with the few that are the service's own."""
 
 from pathlib import Path
-from typing import Self
+from typing import Annotated, Self
 
-from pydantic import Field, SecretStr, field_validator, model_validator
+from pydantic import AfterValidator, Field, SecretStr, field_validator, model_validator
 
 from eew.engine.settings import EngineSettings
-from eew.notify.settings import Line, NotifySettings
+from eew.notify.settings import Intensity, Language, Line, NotifySettings, email_address
 from eew.settings import ConfigPath, Secret, Settings
 from eew.stations.settings import HealthSettings, Host, ShareSettings, Sources
 from eew.tomlfile import read_toml
@@ -52,6 +52,49 @@ class ArchiveSettings(Settings):
     """Memory for recent waveforms. A record that does not fit is cut short."""
 
 
+class ConsoleSettings(Settings):
+    """The console in the browser."""
+
+    title: Line = "eew"
+    """The name at the top of the page."""
+    place: Line | None = None
+    """The target whose countdown a viewer sees until they choose their own. By default, the most populous."""
+    language: Language | None = None
+    """The language until a viewer chooses one. By default, their browser's."""
+    tiles: str | None = Field(None, pattern=r"^https?://(\{s\}\.)?[A-Za-z0-9.-]+(:[0-9]+)?/\S*\{z\}\S*$")
+    """Map tiles to offer over the shipped atlas, such as `"https://tiles.example.org/{z}/{x}/{y}.png"`."""
+    tiles_credit: str = Field("", max_length=200)
+    """The credit that the tiles' provider asks for, as plain text."""
+
+
+class MapSettings(Settings):
+    """The service's shake maps."""
+
+    automatic: bool = True
+    """Whether every earthquake is mapped, and its map emailed, without being asked for."""
+    scenarios: bool = True
+    """Whether anyone may ask for the map of a scenario."""
+    max_mb: float = Field(500.0, gt=0)
+    """Size above which the oldest maps are removed, scenarios and exercises first."""
+    faults: ConfigPath | None = None
+    """Faults to draw, as for `eew shakemap --faults`."""
+    email: tuple[Annotated[str, AfterValidator(email_address)], ...] = ()
+    """Addresses that are sent the map of each actual earthquake, besides the subscribers whose place it shook."""
+    email_min_mmi: Intensity = 3.0
+    """The intensity that a map must reach somewhere to be sent to those addresses."""
+    live_radius_km: float = Field(30.0, ge=1, le=500)
+    """How far from a station the live intensity field is drawn."""
+
+
+class SubscriptionSettings(Settings):
+    """The public's own subscriptions by email."""
+
+    enabled: bool = False
+    """Whether to offer them. It needs `[smtp]` and `http.public_url`."""
+    max_subscribers: int = Field(5000, ge=1, le=100_000)
+    """Keep it to what the mail server sends in a few seconds, since each one is warned by email."""
+
+
 class Operator(Settings):
     """Someone who may broadcast, cancel and manage recipients."""
 
@@ -88,6 +131,12 @@ class Config(NotifySettings, EngineSettings):
     """The embedded MQTT broker."""
     archive: ArchiveSettings = ArchiveSettings()
     """The waveforms that are saved of each earthquake."""
+    console: ConsoleSettings = ConsoleSettings()
+    """The console in the browser."""
+    maps: MapSettings = MapSettings()
+    """The service's shake maps."""
+    subscriptions: SubscriptionSettings = SubscriptionSettings()
+    """The public's own subscriptions by email."""
     health: HealthSettings = HealthSettings()
     """When the network counts as degraded or blind."""
     share: ShareSettings | None = None
@@ -104,6 +153,15 @@ class Config(NotifySettings, EngineSettings):
     def _one_broker(self) -> Self:
         if self.mqtt is not None and "broker" in self.model_fields_set:
             raise ValueError("[mqtt] names a broker of your own and [broker] sets up the embedded one: keep only one")
+        return self
+
+    @model_validator(mode="after")
+    def _can_email(self) -> Self:
+        if self.smtp is None and (self.subscriptions.enabled or self.maps.email):
+            raise ValueError("subscriptions and maps.email need an [smtp] section")
+        if self.subscriptions.enabled and self.http.public_url is None:
+            # Were it taken from the request, whoever asked could choose where the link in our email leads.
+            raise ValueError("subscriptions need public_url under [http], for the link in their emails")
         return self
 
 

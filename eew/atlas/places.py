@@ -164,6 +164,18 @@ def describe_location(latitude: float, longitude: float) -> str:
     place = landmark(latitude, longitude)
     if place is None:
         return f"{abs(latitude):.2f}°{'NS'[int(latitude < 0)]} {abs(longitude):.2f}°{'EW'[int(longitude < 0)]}"
-    path = place.latitude, place.longitude, latitude, longitude
-    away_km, direction = float(distance_km(*path)), _COMPASS[round(float(azimuth_deg(*path)) / 45) % 8]
+    away_km, direction = _seen_from(place, latitude, longitude)
     return place.label if away_km < 3 else f"{away_km:.0f} km {direction} of {place.label}"
+
+
+def location_json(latitude: float, longitude: float) -> dict[str, object] | None:
+    """The parts of :func:`describe_location`, for other languages; ``None`` where no town is near."""
+    if (place := landmark(latitude, longitude)) is None:
+        return None
+    away_km, direction = _seen_from(place, latitude, longitude)
+    return {"town": place.to_json(), "distance_km": round(away_km), "direction": direction}
+
+
+def _seen_from(place: Place, latitude: float, longitude: float) -> tuple[float, str]:
+    path = place.latitude, place.longitude, latitude, longitude
+    return float(distance_km(*path)), _COMPASS[round(float(azimuth_deg(*path)) / 45) % 8]

@@ -12,6 +12,9 @@ from eew.service import ports, process
 from eew.service.core import Service
 from eew.web.server import serving
 
+_DEMONSTRATED = {"place": "California City"}
+"""Near enough to the shipped earthquake to shake hard, and far enough for a countdown."""
+
 
 def run(path: Path | None, host: str | None, port: int | None) -> None:
     """Serve a configuration file, or the demonstration, until a signal says to stop."""
@@ -20,7 +23,7 @@ def run(path: Path | None, host: str | None, port: int | None) -> None:
         scratch = None if path else stack.enter_context(tempfile.TemporaryDirectory(prefix="eew-demo-"))
 
         def read() -> Config:
-            demonstration = {"source": [{"kind": "replay"}], "data_dir": scratch}
+            demonstration = {"source": [{"kind": "replay"}], "data_dir": scratch, "console": _DEMONSTRATED}
             return _listening_at(load_config(path) if path else Config.model_validate(demonstration), host, port)
 
         asyncio.run(_serve(read, path, any_port=path is None and port is None))
@@ -61,6 +64,7 @@ def _greeting(service: Service, path: Path | None, port: int) -> str:
     rows = {
         "Network": f"stations: {len(setup.inventory.stations)}, targets: {len(setup.targets)}, "
         f"recipients: {len(service.notifier.recipients())}",
+        "Console": f"{url}/",
         "Status": f"{url}/status",
         "Events": f"{url}/api/events",
         "Subscribe": f"mosquitto_sub -h {host} -p {broker.port} -t '{topics}' -v",

@@ -21,6 +21,7 @@ from eew.service import datadir, ports
 from eew.service.archive import Archive
 from eew.service.broker import Broker
 from eew.service.clock import Clock
+from eew.service.console.desk import Desk
 from eew.service.events import Events, ManualSource
 from eew.service.live import Live
 from eew.service.monitor import Monitor
@@ -72,6 +73,7 @@ class Service:
     recent: Recent
     archive: Archive
     sources: Sources
+    desk: Desk
 
     def __init__(self, config: Config, reread: Callable[[], Config] | None = None) -> None:
         self.exercise = is_exercise(config.source)
@@ -190,6 +192,7 @@ class Service:
         await self.events.recover()
         log.info("starting the engine; the first start after installing compiles it, which can take minutes")
         await self.watch.start()
+        self.desk = await stack.enter_async_context(Desk(self))
         self.health = Health(self.intake, self.clock.now())
         self.monitor = Monitor(self.health, self.watch, self.notifier, self.exercise)
         self.sources = Sources(self.supervisor, self.intake, self.clock, self.watch)
@@ -213,7 +216,10 @@ class Service:
             await asyncio.sleep(1 - time.time() % 1)
 
     def _build_engine(self) -> Engine:
-        return Engine(self.setup.inventory, self.setup.targets, self.config)
+        engine = Engine(self.setup.inventory, self.setup.targets, self.config)
+        if hasattr(self, "desk"):  # it replaces one that failed, which knew the approved boreholes
+            engine.use_sites(self.desk.boreholes.points)
+        return engine
 
     async def _has_machines(self) -> bool:
         listed = await asyncio.to_thread(listed_members, self.config, {target.name for target in self.setup.targets})

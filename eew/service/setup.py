@@ -8,6 +8,7 @@ from eew.errors import UserError
 from eew.eta.targets import read_targets
 from eew.eta.types import Target
 from eew.replay.record import Record, check_targets, open_record
+from eew.shaking.maps.inputs import read_faults
 from eew.stations.inventory import read_inventory
 from eew.stations.settings import ReplaySettings
 from eew.stations.types import Inventory
@@ -43,4 +44,13 @@ def read_setup(config: Config, *, strict: bool = False) -> Setup:
         raise UserError(
             'there is no place to warn: set targets = "targets.csv" at the top of the file, or run eew init'
         )
+    _check_console(config, targets)
     return Setup(config, inventory, targets, records)
+
+
+def _check_console(config: Config, targets: tuple[Target, ...]) -> None:
+    place = config.console.place
+    if place is not None and all(target.name != place for target in targets):
+        raise UserError(f"place under [console] is {place!r}, which is not among the targets")
+    if config.maps.faults is not None:
+        read_faults(config.maps.faults)

@@ -51,7 +51,19 @@ CREATE TABLE audit (
 );
 """
 
-MIGRATIONS = (_FIRST,)
+_PUBLIC = """
+CREATE TABLE subscribers (
+    id TEXT PRIMARY KEY, key TEXT NOT NULL UNIQUE, address TEXT NOT NULL, target TEXT, min_mmi REAL NOT NULL,
+    language TEXT NOT NULL, requested_at REAL NOT NULL, confirmed_at REAL
+);
+CREATE TABLE boreholes (
+    id INTEGER PRIMARY KEY AUTOINCREMENT, name TEXT NOT NULL, uploader TEXT NOT NULL, uploaded_at REAL NOT NULL,
+    latitude REAL NOT NULL, longitude REAL NOT NULL, vs30 REAL NOT NULL, profile TEXT NOT NULL,
+    state TEXT NOT NULL, decided_by TEXT, decided_at REAL
+);
+"""
+
+MIGRATIONS = (_FIRST, _PUBLIC)
 
 
 def migrate(db: sqlite3.Connection, name: str, migrations: Sequence[str] = MIGRATIONS) -> None:

@@ -11,10 +11,13 @@ from fastapi.responses import JSONResponse
 from eew import __version__
 from eew.errors import UserError
 from eew.notify.notifier import Conflict
+from eew.service.console.maps import NoMap
+from eew.service.console.worker import Unavailable
 from eew.service.core import Service
 from eew.store.database import StoreError
 from eew.web import routes
 from eew.web.access import Gate, problems
+from eew.web.allowances import Allowances
 from eew.web.limits import BoundedBodies
 
 _MOST_FAULTS = 10
@@ -32,12 +35,15 @@ def create_app(service: Service) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.service, app.state.gate = service, Gate(service)
+    app.state.allowances = Allowances()
     app.state.reporting = asyncio.Lock()  # one status at a time, so that a crowd cannot take the engine's CPU
     app.add_middleware(BoundedBodies)
     app.exception_handler(RequestValidationError)(_invalid)
     app.exception_handler(UserError)(_refused)
     app.exception_handler(StoreError)(_unavailable)
     app.exception_handler(TimeoutError)(_unavailable)
+    app.exception_handler(Unavailable)(_unavailable)
+    app.exception_handler(NoMap)(_missing)
     for module in pkgutil.iter_modules(routes.__path__):
         app.include_router(importlib.import_module(f"{routes.__name__}.{module.name}").router)
     return app
@@ -61,6 +67,10 @@ async def _invalid(request: Request, error: RequestValidationError) -> JSONRespo
 
 async def _refused(request: Request, error: UserError) -> JSONResponse:
     return _problem(409 if isinstance(error, Conflict) else 422, str(error))
+
+
+async def _missing(request: Request, error: NoMap) -> JSONResponse:
+    return _problem(404, str(error))
 
 
 async def _unavailable(request: Request, error: Exception) -> JSONResponse:

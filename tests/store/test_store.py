@@ -41,8 +41,8 @@ def test_older_file_is_migrated_with_its_data_and_a_failed_step_leaves_no_trace(
     save(db)
     db.commit()
     with pytest.raises(sqlite3.OperationalError):
-        migrate(db, "db", (*MIGRATIONS, "CREATE TABLE boreholes (name TEXT); NONSENSE"))
-    migrate(db, "db", (*MIGRATIONS, "CREATE TABLE boreholes (name TEXT)"))
+        migrate(db, "db", (*MIGRATIONS, "CREATE TABLE later (name TEXT); NONSENSE"))
+    migrate(db, "db", (*MIGRATIONS, "CREATE TABLE later (name TEXT)"))
     assert db.execute("PRAGMA user_version").fetchone()[0] == len(MIGRATIONS) + 1
     assert events.summary(db, "quake")["magnitude"] == 6.4
 

@@ -4,13 +4,22 @@ from fastapi import HTTPException
 from eew.web.limits import MAX_BODY_BYTES, RateLimit
 from tests.support.service import AS_OPERATOR, RIDGECREST, TOKEN, quake, running
 
-PUBLIC_POSTS = {"/api/twilio"}
-PRIVATE_GETS = {"/api/audit", "/api/recipients", "/api/events/{event_id}/deliveries"}
+PUBLIC_POSTS = {
+    "/api/twilio",
+    "/api/scenarios",
+    "/api/places/describe",
+    "/api/subscriptions",
+    "/api/subscription",
+    "/api/subscription/confirm",
+}
+UPLOAD = "post", "/api/boreholes"
+"""Open to verified users too."""
+PRIVATE_GETS = {"/api/audit", "/api/recipients", "/api/operator", "/api/boreholes", "/api/events/{event_id}/deliveries"}
 
 
 async def operator_routes(rig):
     paths = (await rig.get("/openapi.json"))["paths"]
-    routes = [(method, path) for path, methods in paths.items() for method in methods]
+    routes = [(method, path) for path, methods in paths.items() for method in methods if (method, path) != UPLOAD]
     return [(m, path) for m, path in routes if path in PRIVATE_GETS or (m != "get" and path not in PUBLIC_POSTS)]
 
 

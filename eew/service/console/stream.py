@@ -1,0 +1,88 @@
+"""The live news as server-sent events. Each item is put into words once, however many pages listen."""
+
+import json
+from collections import OrderedDict
+from collections.abc import AsyncIterator
+from typing import TYPE_CHECKING
+
+from eew.eta.traveltimes import travel_times
+from eew.service.console import scene
+from eew.service.live import EventNews, Second, Subscription
+from eew.service.setup import Setup
+
+if TYPE_CHECKING:
+    from eew.service.core import Service
+
+_KEPT_S = 600.0
+"""A page that opens or reconnects is also told what closed this lately, lest it miss a cancellation."""
+_MOST_KEPT = 32
+
+
+def message(kind: str, data: object) -> bytes:
+    """One server-sent event."""
+    return f"event: {kind}\ndata: {json.dumps(data, separators=(',', ':'))}\n\n".encode()
+
+
+class Stream:
+    """Tell it of each revision before the listeners are woken."""
+
+    def __init__(self, service: "Service") -> None:
+        self._service = service
+        self._events: OrderedDict[str, tuple[EventNews, float]] = OrderedDict()
+        self._worded: dict[str, tuple[object, bytes]] = {}
+
+    def note(self, news: EventNews) -> None:
+        """Remember a revision. This is on the alert path, so the wording waits until a page needs it."""
+        first = self._events.pop(news.event_id, (news, news.update.solution.issued_at))[1]
+        self._events[news.event_id] = news, first
+        if len(self._events) > _MOST_KEPT:
+            self._worded.pop(self._events.popitem(last=False)[0], None)
+
+    async def messages(self, subscription: Subscription) -> AsyncIterator[bytes]:
+        """All that a newcomer needs, and then each item as it comes."""
+        service, setup = self._service, self._service.setup
+        since = service.clock.now() - _KEPT_S
+        lately = {name: news for name, (news, _) in self._events.items() if news.update.solution.issued_at > since}
+        health = {"state": service.monitor.state, "starting": service.health.starting}
+        hello = message("hello", {"time": service.clock.now(), "exercise": service.exercise, **health})
+        events = map(self._event, (lately | service.events.open).values())
+        yield b"".join([hello, self._network(setup), *events])
+        async for news in subscription:
+            if service.setup is not setup:
+                setup = service.setup
+                yield self._network(setup)
+            yield self._event(news) if isinstance(news, EventNews) else self._second(news)
+
+    def _known(self, key: str, source: object) -> bytes | None:
+        worded, text = self._worded.get(key, (None, b""))
+        return text if worded is source else None
+
+    def _keep(self, key: str, source: object, text: bytes) -> bytes:
+        self._worded[key] = source, text
+        return text
+
+    def _network(self, setup: Setup) -> bytes:
+        return self._known("/network", setup) or self._keep(
+            "/network", setup, message("network", scene.network_json(setup.inventory, setup.targets))
+        )
+
+    def _event(self, news: EventNews) -> bytes:
+        if text := self._known(news.event_id, news):
+            return text
+        first = self._events.get(news.event_id, (news, news.update.solution.issued_at))[1]
+        times = travel_times(self._service.config.eta)
+        text = message("quake", scene.event_json(news.event_id, news.status, news.update, first, times))
+        return self._keep(news.event_id, news, text) if news.event_id in self._events else text
+
+    def _second(self, second: Second) -> bytes:
+        if text := self._known("/second", second):
+            return text
+        states = [second.stations.get(name, "waiting") for name in second.network.station_ids]
+        peaks = scene.peaks_json(second.network, map(is_live, states), self._service.config.shaking.scale)
+        health = {"state": second.state, "starting": self._service.health.starting, "stations": states}
+        return self._keep("/second", second, message("second", {"time": second.at, **health, **peaks}))
+
+
+def is_live(state: str) -> bool:
+    """Whether a station's newest peak is of the present."""
+    return state in ("ok", "warming")

@@ -1,0 +1,177 @@
+"""A process of low priority for heavy work, which so takes neither the interpreter's lock nor a core from alerts.
+
+``concurrent.futures`` will not do: it cannot stop a job that runs too long, and its processes outlive a parent that
+is killed. This one reads jobs from a pipe, which the system closes however the parent dies.
+"""
+
+import asyncio
+import contextlib
+import heapq
+import importlib
+import itertools
+import logging
+import os
+import pickle
+import subprocess
+import sys
+import traceback
+from collections.abc import AsyncIterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+from eew.errors import UserError
+
+NICENESS = 15
+IDLE_S = 300.0
+"""The process is let go after this long without work, and its memory with it."""
+_ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+
+
+class Unavailable(Exception):
+    """The work cannot be done now, through no fault of whoever asked."""
+
+
+class Worker:
+    """Runs one job at a time, urgent ones first. The process starts with the first job."""
+
+    def __init__(self, name: str, most_waiting: int, timeout_s: float) -> None:
+        self._name, self._most_waiting, self._timeout_s = name, most_waiting, timeout_s
+        self._thread = ThreadPoolExecutor(1, f"eew-{name}")
+        self._process: subprocess.Popen[bytes] | None = None
+        self._waiting: list[tuple[bool, int, asyncio.Future[None]]] = []
+        self._order = itertools.count()
+        self._busy = self._closed = False
+        self._idle: asyncio.TimerHandle | None = None
+
+    async def run(self, job: str, *arguments: object, urgent: bool = False) -> Any:
+        """Call ``module:function``, named so that the service need not import what it imports.
+
+        Raises the job's ``UserError``, or ``Unavailable``. Urgent jobs are never refused for a long queue: their
+        callers bound them.
+        """
+        async with self._turn(urgent):
+            try:
+                async with asyncio.timeout(self._timeout_s):
+                    loop = asyncio.get_running_loop()
+                    result, error = await loop.run_in_executor(self._thread, self._exchange, job, arguments)
+            except (OSError, EOFError, pickle.PickleError) as fault:
+                self._kill()
+                cause = f"took over {self._timeout_s:g} s" if isinstance(fault, TimeoutError) else "was cut short"
+                raise Unavailable(f"the work {cause}; try again") from None
+            except asyncio.CancelledError:
+                self._kill()
+                raise
+        if isinstance(error, UserError):
+            raise error
+        if error:
+            logging.getLogger(__name__).error("%s failed in the worker for %s:\n%s", job, self._name, error)
+            raise Unavailable("the work failed; the service's log says why")
+        return result
+
+    def close(self) -> None:
+        """End the process, and whatever it is doing."""
+        self._closed = True
+        if self._idle:
+            self._idle.cancel()
+        self._kill()
+        self._thread.shutdown(wait=False)
+
+    @contextlib.asynccontextmanager
+    async def _turn(self, urgent: bool) -> AsyncIterator[None]:
+        if len(self._waiting) >= self._most_waiting and not urgent:
+            raise Unavailable(f"too many requests for {self._name} are waiting; try again in a minute")
+        if self._busy:
+            ticket = asyncio.get_running_loop().create_future()
+            heapq.heappush(self._waiting, (not urgent, next(self._order), ticket))
+            try:
+                await ticket
+            except asyncio.CancelledError:
+                if not ticket.cancelled():  # its turn had just come
+                    self._pass_on()
+                raise
+        self._busy = True
+        if self._idle:
+            self._idle.cancel()
+        try:
+            if self._closed:
+                raise Unavailable("the service is stopping")
+            yield
+        finally:
+            self._pass_on()
+
+    def _pass_on(self) -> None:
+        while self._waiting:
+            ticket = heapq.heappop(self._waiting)[-1]
+            if not ticket.done():
+                return ticket.set_result(None)
+        self._busy = False
+        if not self._closed:
+            self._idle = asyncio.get_running_loop().call_later(IDLE_S, self._kill)
+        return None
+
+    def _kill(self) -> None:
+        if process := self._process:
+            self._process = None
+            process.kill()  # which also frees the thread, if that is waiting on the pipe
+            self._thread.submit(_reap, process)
+
+    def _exchange(self, job: str, arguments: tuple[object, ...]) -> tuple[Any, UserError | str | None]:
+        if self._process is not None and self._process.poll() is not None:
+            _reap(self._process)
+            self._process = None
+        process = self._process = self._process or _start()
+        assert process.stdin
+        assert process.stdout
+        if not self._closed:
+            # Straight into the pipe: pickling minutes of waveforms in one piece would hold the interpreter's lock.
+            pickle.dump((job, arguments), process.stdin, pickle.HIGHEST_PROTOCOL)
+            process.stdin.flush()
+        else:
+            process.stdin.close()
+        answer: tuple[Any, UserError | str | None] = pickle.load(process.stdout)
+        return answer
+
+
+def _start() -> "subprocess.Popen[bytes]":
+    # Ours is the eew to import, whatever lies in the working folder.
+    search = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), str(Path(__file__).parents[3])]))
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", __name__, str(NICENESS)],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        env=os.environ | _ONE_THREAD | {"PYTHONPATH": search},
+        process_group=0,  # Ctrl-C is the service's to handle
+    )
+
+
+def _reap(process: "subprocess.Popen[bytes]") -> None:
+    with contextlib.suppress(OSError), process:
+        pass
+
+
+def _answer(job: str, arguments: tuple[object, ...]) -> tuple[object, UserError | str | None]:
+    module, _, function = job.partition(":")
+    try:
+        return getattr(importlib.import_module(module), function)(*arguments), None
+    except UserError as error:
+        return None, error
+    except Exception:
+        return None, traceback.format_exc()
+
+
+def _serve() -> None:
+    os.nice(int(sys.argv[1]))
+    with contextlib.suppress(OSError):
+        Path("/proc/self/oom_score_adj").write_text("1000")  # short of memory, Linux ends this and not the service
+    answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # a library's stray print must not end up among the answers
+    with contextlib.suppress(EOFError, BrokenPipeError, pickle.UnpicklingError):
+        while True:
+            pickle.dump(_answer(*pickle.load(sys.stdin.buffer)), answers, pickle.HIGHEST_PROTOCOL)
+            answers.flush()
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    _serve()
