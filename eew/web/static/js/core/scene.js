@@ -1,0 +1,51 @@
+// What is known of the network and its earthquakes. The live link fills one scene, and a replay fills another.
+
+const FORGOTTEN_AFTER_S = 900;
+
+export class Scene {
+  stations = [];
+  targets = [];
+  quakes = new Map();
+  second = null;
+  /** "connecting", "up" or "lost". */
+  link = "connecting";
+  /** "ok", "degraded" or "blind". */
+  health = "ok";
+  starting = false;
+  exercise = false;
+  replay = false;
+
+  /** `now` gives the scene's time, in seconds since the epoch. */
+  constructor(now) {
+    this.now = now;
+  }
+
+  takeNetwork({ stations, targets }) {
+    Object.assign(this, { stations, targets, second: null });
+  }
+
+  takeQuake(quake) {
+    const known = this.quakes.get(quake.id);
+    if (known?.state === "cancelled" || (known?.revision > quake.revision && quake.state !== "cancelled")) return;
+    const { target, mmi, distance_km, s_arrival, shaking_ends, covered_by } = quake.forecasts;
+    const at = (i) => ({ mmi: mmi[i], km: distance_km[i], arrives: s_arrival[i], ends: shaking_ends[i], coveredBy: covered_by[i] });
+    const over = shaking_ends.reduce((a, b) => Math.max(a, b), quake.origin_time);
+    this.quakes.set(quake.id, { ...quake, over, places: new Map(target.map((name, i) => [name, at(i)])) });
+  }
+
+  takeSecond(second) {
+    // Just after a reload, a second can still list the old stations.
+    this.second = second.stations.length === this.stations.length ? second : null;
+    this.health = second.state;
+    this.starting = Boolean(second.starting);
+    for (const [id, quake] of this.quakes) {
+      if (second.time - Math.max(quake.over, quake.issued_at) > FORGOTTEN_AFTER_S) this.quakes.delete(id);
+    }
+  }
+
+  /** The first of these names that is a target; failing all, the most populous target. */
+  target(...names) {
+    const named = names.map((name) => name && this.targets.find((target) => target.name === name)).find(Boolean);
+    return named ?? this.targets.reduce((a, b) => ((b.population ?? 0) > (a.population ?? 0) ? b : a), this.targets[0]);
+  }
+}
