@@ -11,8 +11,9 @@ from itertools import islice
 from pathlib import Path
 
 from eew.errors import InputError
-from eew.tables.numbers import decimal_mark
-from eew.tables.rows import Row, Table
+from eew.tables.numbers import decimal_mark, readings
+from eew.tables.rows import SPREADSHEET_ERROR, Row, Table
+from eew.tables.swaps import some
 from eew.tables.text import MAX_TEXT_BYTES, decode, read_bytes
 
 log = logging.getLogger(__name__)
@@ -74,11 +75,8 @@ def parse_table(
     delimiter, at, header = _find_header(lines, file, required, headings)
     columns = headings.columns(header)
     _check_columns(columns, headings.wanted, file, at + 1)
-    body = [
-        (line, cells)
-        for line, cells in _split(lines, at + 1, delimiter, file)
-        if any(cells) and cells != header and not _is_comment(lines[line - 1], cells)
-    ]
+    filled = [(line, cells) for line, cells in _split(lines, at + 1, delimiter, file) if any(cells) and cells != header]
+    body = _without_comments(filled, lines, len(columns), file)
     mark = _decimal_mark([cells for _, cells in body], columns, headings.wanted)
     rows = tuple(
         Row(file, line, dict(zip(columns, cells, strict=False)), mark, _surplus(cells, columns, delimiter))
@@ -184,9 +182,32 @@ def _check_columns(columns: Sequence[str], wanted: Sequence[str], file: Path | s
             log.warning("%s, line %d: the column %s is ignored; did you mean %s?", file, line, column, close[0])
 
 
+def _without_comments(
+    rows: Sequence[tuple[int, list[str]]], lines: Sequence[str], width: int, file: Path | str
+) -> list[tuple[int, list[str]]]:
+    """A row that was commented out cannot be told from a name that begins with ``#``, so such lines are logged."""
+    kept, row_like = [], []
+    for line, cells in rows:
+        if not _is_comment(lines[line - 1], cells):
+            kept.append((line, cells))
+        elif len(cells) <= width and any(cell and readings(cell) for cell in cells[1:]):
+            row_like.append(str(line))
+    if row_like:
+        log.info("%s, line %s: left out as a comment; if # begins a name, write '# instead", file, some(row_like))
+    return kept
+
+
 def _is_comment(line: str, cells: Sequence[str]) -> bool:
-    """``#3 pump`` followed by other cells is a name; ``# closed`` and ``#Athens,...`` are comments."""
-    return line.lstrip(' "').startswith("#") and not (cells[0][1:2].isdigit() and any(cells[1:]))
+    """``# closed`` and ``#Athens,...`` are comments; ``#3 pump``, ``"#A"`` and ``#REF!`` before other cells are not."""
+    if not line.lstrip(' "').startswith("#"):
+        return False
+    is_cell = line.lstrip().startswith('"') or cells[0][1:2].isdigit() or _is_error(cells[0], line)
+    return not (is_cell and any(cells[1:]))
+
+
+def _is_error(cell: str, line: str) -> bool:
+    """``### notes`` in a table of spaces is still a comment."""
+    return bool(SPREADSHEET_ERROR.fullmatch(cell)) and not line.lstrip().lstrip("#").startswith(" ")
 
 
 def _decimal_mark(rows: Sequence[Sequence[str]], columns: Sequence[str], wanted: Sequence[str]) -> str | None:

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,6 +19,9 @@ T = TypeVar("T")
 _NO_NUMBER = frozenset({"", "-", "--", "—", "–", "na", "n/a", "#n/a", "nan", "null", "none", "\\n"})
 _YES, _NO = ("true", "yes", "y", "1", "on", "x"), ("false", "no", "n", "0", "off")
 _MOST_WARNINGS = 10
+
+SPREADSHEET_ERROR = re.compile(r"#[^\s#]{2,12}[!?]|#N/?[A-Z]|#{3,}")
+"""What a failed formula or too narrow a column leaves in a cell, in any language: ``#REF!``, ``#N/A``, ``####``."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,9 +48,11 @@ class Row:
 
     def text(self, column: str) -> str:
         """The text of a cell that must be filled."""
-        if text := self.optional_text(column):
-            return text
-        raise self.error(f"{column} is empty")
+        if not (text := self.optional_text(column)):
+            raise self.error(f"{column} is empty")
+        if text[0] == "#" and SPREADSHEET_ERROR.fullmatch(text):
+            raise self.error(f"{column} is {text[:40]}, a spreadsheet's error; mend the cell and save it again")
+        return text
 
     def optional_number(self, column: str, minimum: float = -math.inf, maximum: float = math.inf) -> float | None:
         """A finite number within the limits. They and the table's other numbers settle what ``1,234`` means."""
@@ -73,7 +79,7 @@ class Row:
         """As :meth:`optional_number`, of a cell that must be filled."""
         value = self.optional_number(column, minimum, maximum)
         if value is None:
-            raise self.error(f"{column} is empty")
+            raise self.error(f"{column} {self.text(column)!r} is not a number")
         return value
 
     def flag(self, column: str, default: bool = False) -> bool:

@@ -132,3 +132,22 @@ def test_formulas_are_written_as_text():
 def test_what_is_written_is_read_back(text, number):
     (row,) = parse_table(format_table(["text", "number"], [[text, number]]).encode(), "t.csv", ["text", "number"])
     assert (row.text("text"), row.number("number")) == (text, number)
+
+
+@pytest.mark.parametrize("cell", ["#REF!", "#DIV/0!", "#N/A", "#NAME?", "#ΑΝΑΦ!", "########"])
+@pytest.mark.parametrize("getter", ["text", "number"])
+def test_a_spreadsheet_error_in_the_first_cell_is_a_fault_and_not_a_comment(cell, getter):
+    (row,) = parse_table(f"a,b\n{cell},2\n".encode(), "t.csv", ("a", "b"))
+    with pytest.raises(InputError, match=r"t\.csv, line 2: a .*#"):
+        getattr(row, getter)("a")
+
+
+@pytest.mark.parametrize(("cell", "name"), [("#1 School", "#1 School"), ('"#A"', "#A"), ("'# A", "# A")])
+def test_a_name_may_begin_with_a_hash(cell, name):
+    assert places(f"name,latitude,longitude\n{cell},38,23\n") == [(name, 38, 23)]
+
+
+def test_a_row_that_is_commented_out_is_logged_and_prose_is_not(caplog):
+    caplog.set_level("INFO")
+    assert len(places(f'{CLEAN}#Patras,38,22\n# north, then south\n"# a, b",,\n########\n### notes, here\n')) == 1
+    assert [record.getMessage().split(": ")[0][-6:] for record in caplog.records] == ["line 3"]
