@@ -99,6 +99,12 @@ def find_instrument(model: str) -> Instrument | None:
     return _BY_KEY.get(_key(model))
 
 
+def shake_by_codes(network: str, code: str) -> Instrument | None:
+    """The likeliest Shake to have a channel. Only Shakes are in network AM, and their geophones agree within 11%."""
+    names = ("rs4d", "rs3d", "rs1dv4") if network.upper() == "AM" else ()
+    return next((_BY_KEY[name] for name in names if any(code in s.codes for s in _BY_KEY[name].sensors)), None)
+
+
 def model_names() -> str:
     """The known models, for messages."""
     return ", ".join(instrument.name for instrument in INSTRUMENTS)

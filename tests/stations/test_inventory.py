@@ -177,3 +177,18 @@ def test_every_field_survives_writing(tmp_path_factory, channel):
     path = tmp_path_factory.getbasetemp() / "round-trip.csv"
     write_stations_csv([channel], path)
     assert list(read_inventory(path)) == [channel]
+
+
+def test_a_shake_gets_a_nominal_gain_from_its_codes_alone(tmp_path, caplog):
+    path = tmp_path / "stations.csv"
+    rows = ("AM,R1,EHZ", "AM,R1,ENN", "AM,R2,EHE", "AM,R3,SHZ", "AM,R4,HHZ", "XX,R5,EHZ")
+    path.write_text("network,station,channel,latitude,longitude\n" + "".join(f"{row},38,22\n" for row in rows))
+    assert [c.sensitivity for c in read_inventory(path)] == [3.9965e8, 3.845e5, 3.6e8, 4.69118e8, None, None]
+    assert not caplog.text
+
+
+def test_a_network_that_could_size_no_earthquake_says_so(tmp_path, caplog):
+    path = tmp_path / "stations.csv"
+    path.write_text("network,station,channel,latitude,longitude,sensitivity\nAM,R1,EHZ,38,22,none\n")
+    assert [channel.sensitivity for channel in read_inventory(path)] == [None]
+    assert "no channel is calibrated" in caplog.text

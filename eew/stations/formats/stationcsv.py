@@ -14,6 +14,7 @@ from eew.stations.instruments import (
     model_names,
     motion_of,
     nominal_channels,
+    shake_by_codes,
     with_nominal_response,
 )
 from eew.stations.types import Channel, Motion
@@ -109,6 +110,7 @@ def _channel(row: Row, code: str, instrument: Instrument | None) -> Channel:
         motion=motion_of(code),
         vertical=row.flag("vertical", is_vertical(code)),
     )
+    instrument = instrument or _assumed_instrument(row, channel)
     if instrument:
         try:
             channel = with_nominal_response(channel, instrument)
@@ -125,6 +127,13 @@ def _channel(row: Row, code: str, instrument: Instrument | None) -> Channel:
         clip_counts=_override(row, "clip_counts", channel.clip_counts, 1e-9, 1e30),
         model=row.optional_text("model"),
     )
+
+
+def _assumed_instrument(row: Row, channel: Channel) -> Instrument | None:
+    """A Raspberry Shake is known by its codes, and without a gain it would warn nobody. A row in full is believed."""
+    if any(row.optional_text(column) for column in ("model", "sensitivity", "units")) or "vertical" in row.cells:
+        return None
+    return shake_by_codes(channel.network, channel.code)
 
 
 def _override(row: Row, column: str, nominal: float | None, minimum: float, maximum: float) -> float | None:
