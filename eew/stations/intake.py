@@ -102,6 +102,7 @@ class Intake:
         self._held: dict[tuple[str, bool], _Held] = {}
         self._queue: list[Data] = []
         self._arrived = asyncio.Event()
+        self._told_of_future = False
         self.reconfigure(inventory)
 
     def reconfigure(
@@ -140,6 +141,7 @@ class Intake:
             return
         end = data.start + count / rate
         if end - now > self.max_future_s:
+            self._complain_of_future(data.channel_id, end - now, source)
             tally.future += 1
             tally.future_at, tally.latency_s = now, now - end
             return
@@ -177,6 +179,12 @@ class Intake:
             self.unknown[channel_id] = source
             log.warning("%s: %r is not in the inventory, so its data is ignored", source, channel_id)
         return None
+
+    def _complain_of_future(self, channel_id: str, ahead_s: float, source: str) -> None:
+        if not self._told_of_future:
+            self._told_of_future = True
+            advice = "set the clock there, or here, by NTP (more is only counted)"
+            log.warning("%s: dropped data of %s stamped %.0f s ahead; %s", source, channel_id, ahead_s, advice)
 
     def _hold(self, stream: _Stream, data: Data, now: float, source: str) -> bool:
         """Keep back data that follows a short gap, in case what is missing is still on its way."""

@@ -18,7 +18,7 @@ from pydantic import (
 
 from eew.settings import ConfigPath, Secret, Settings, beside_config
 
-SEEDLINK_PORT = 18000
+SEEDLINK_PORT, SEEDLINK_TLS_PORT = 18000, 18500
 
 
 def _station_id(text: str) -> str:
@@ -110,7 +110,9 @@ class SeedLinkSettings(LiveSettings):
     protocol: Literal[3, 4] | None = None
     """The SeedLink version. By default, the newest that the server offers."""
     tls: bool | None = None
-    """Whether to use TLS. By default, only on port 18500."""
+    """Whether to use TLS. By default, only on port 18500, or with `ca_file`."""
+    ca_file: ConfigPath | None = None
+    """With TLS, the authority to trust in place of the system's, as a PEM file."""
     username: str | None = None
     """For a SeedLink 4 server that asks for one."""
     password: Secret | None = None
@@ -172,7 +174,9 @@ class OpenEEWSettings(LiveSettings):
     port: Port = 1883
     """The broker's port."""
     tls: bool = False
-    """Whether to use TLS."""
+    """Whether to use TLS. Giving `ca_file` also turns it on."""
+    ca_file: ConfigPath | None = None
+    """With TLS, the authority to trust in place of the system's, as a PEM file."""
     username: str | None = None
     """For a broker that asks for one."""
     password: Secret | None = None

@@ -168,3 +168,12 @@ def test_memory_is_flat_over_a_day_on_a_bad_link(intake):
     tracemalloc.stop()
     assert faults(intake).keys() >= {"gaps", "repeats", "future"}
     assert held[21_599] - held[1000] < 50_000
+
+
+def test_data_from_the_future_is_logged_once(caplog):
+    intake = Intake(inventory_of("XX.A..HHZ"))
+    for start in (1120.0, 1120.25):
+        intake.put(packet("XX.A..HHZ", start), 1000.0, "roof")
+    assert [record.getMessage()[:51] for record in caplog.records] == [
+        "roof: dropped data of XX.A..HHZ stamped 120 s ahead"
+    ]

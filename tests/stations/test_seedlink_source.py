@@ -1,8 +1,10 @@
 import asyncio
+import ssl
 import time
 from contextlib import asynccontextmanager
 
 import pytest
+import trustme
 
 from eew.stations.miniseed import encode
 from eew.stations.settings import SeedLinkSettings
@@ -24,7 +26,7 @@ async def streaming(server, count=1):
 
 
 @asynccontextmanager
-async def scripted(*streams):
+async def scripted(*streams, tls=None):
     """A SeedLink 3 server that sends each connection the next stream and goes quiet; yields what it is told."""
     told, waiting = [], list(streams)
 
@@ -35,7 +37,7 @@ async def scripted(*streams):
             writer.write(replies.get(command, b"OK\r\n") if command != "END" else waiting.pop(0) if waiting else b"")
         writer.close()
 
-    async with await asyncio.start_server(serve, "127.0.0.1", 0) as server:
+    async with await asyncio.start_server(serve, "127.0.0.1", 0, ssl=tls) as server:
         yield server.sockets[0].getsockname()[1], told
 
 
@@ -168,3 +170,35 @@ async def test_two_services_that_feed_each_other_do_not_loop(names):
         echoes = 10 if names[0] == "unnamed" else 0
         await until(lambda: left.intake.tallies["XX.A"].repeats == right.intake.tallies["XX.B"].repeats == echoes)
         assert left_server.status()["records"] == right_server.status()["records"] == 20
+
+
+async def test_tls_trusts_only_the_authority_and_the_name_given(tmp_path):
+    authority, context, ca_file = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER), tmp_path / "ca.pem"
+    authority.issue_cert("127.0.0.1").configure_cert(context)
+    authority.cert_pem.write_to_path(ca_file)
+    (tmp_path / "empty.pem").touch()
+    async with scripted(b"SL000001" + encode(nth(0))[0], tls=context) as (port, told):
+        for options, words in [
+            ({"tls": True}, "certificate that is not trusted"),
+            ({"ca_file": ca_file, "host": "localhost"}, "certificate that is not trusted"),
+            ({"ca_file": tmp_path / "absent.pem"}, "cannot use ca_file"),
+            ({"ca_file": tmp_path / "empty.pem"}, "holds no PEM certificate"),
+            ({}, "tls"),
+        ]:
+            async with running(SeedLinkSettings(port=port, **options), inventory_of(A)) as run:
+                assert words in (await run.reaches("down")).problem
+        assert not told
+        async with running(SeedLinkSettings(port=port, ca_file=ca_file), inventory_of(A)) as run:
+            assert (await run.received(1))[0].samples.tolist() == list(range(25))
+
+
+async def test_a_record_with_a_bad_checksum_costs_only_itself():
+    name = "XX.LONGER..HHZ"
+    bad = bytearray(encode(nth(0, name))[0])
+    bad[-1] ^= 1
+    async with (
+        scripted(b"SL000001" + bad + b"SL000002" + encode(nth(1, name))[0]) as (port, _),
+        running(SeedLinkSettings(port=port), inventory_of(name)) as run,
+    ):
+        await run.received(1)
+        assert (run.status.counters["junk"], run.status.counters["failures"]) == (1, 0)

@@ -63,8 +63,11 @@ class Source(Protocol):
     def status(self, now: float) -> SourceStatus:
         """State and counters."""
 
-    async def check(self, inventory: Inventory, timeout_s: float = 10.0) -> list[Finding]:
-        """In place of ``run``: listen until its stations are heard or the time is up, and say what to mend."""
+    async def check(self, inventory: Inventory, timeout_s: float = 10.0, *limits_s: float) -> list[Finding]:
+        """In place of ``run``: listen until its stations are heard or the time is up, and say what to mend.
+
+        ``limits_s`` are the intake's ``max_latency_s`` and ``max_future_s``.
+        """
 
 
 class LiveSource(ABC):
@@ -124,9 +127,9 @@ class LiveSource(ABC):
         heard_at = iso(self._heard_at) if self._counters["packets"] else None
         return SourceStatus(self.name, self._kind, state, self.exercise, problem, heard_at, dict(self._counters))
 
-    async def check(self, inventory: Inventory, timeout_s: float = 10.0) -> list[Finding]:
+    async def check(self, inventory: Inventory, timeout_s: float = 10.0, *limits_s: float) -> list[Finding]:
         """Listen until the source's stations are heard or the time is up, and say what to mend."""
-        intake, expected = Intake(inventory), self._expected(inventory)
+        intake, expected = Intake(inventory, None, *limits_s), self._expected(inventory)
         channels = await self._sample(intake, expected, timeout_s)
         findings = [Finding("warning", self.name, text) for text in self._complaints.values()]
         if not self._counters["packets"]:

@@ -1,6 +1,5 @@
 """OpenEEW accelerometers, through the MQTT broker that they publish to."""
 
-import ssl
 import time
 from collections import deque
 
@@ -11,6 +10,7 @@ from eew.stations.settings import OpenEEWSettings
 from eew.stations.sources.base import LiveSource, SourceDown
 from eew.stations.sources.payloads import Junk, OpenEEWMessage, parse_openeew
 from eew.stations.sources.timebase import ARRIVAL_STAMP, DEVICE_STAMP, WHOLE_SECOND_STAMP, StampQuality, Timebase
+from eew.stations.sources.tls import tls_context
 from eew.stations.types import Channel, Inventory, Motion, Packet
 
 _SLOW_HZ, _FAST_HZ = 31.25, 125.0
@@ -83,7 +83,7 @@ class OpenEEWSource(LiveSource):
             settings.port,
             username=settings.username,
             password=settings.password.get_secret_value() if settings.password else None,
-            tls_context=ssl.create_default_context() if settings.tls else None,
+            tls_context=await tls_context(settings.ca_file) if settings.tls or settings.ca_file else None,
             keepalive=_KEEPALIVE_S,
             timeout=_TIMEOUT_S,
             max_queued_incoming_messages=_MAX_QUEUED,
@@ -101,7 +101,7 @@ class OpenEEWSource(LiveSource):
         except aiomqtt.MqttError as error:
             raise SourceDown(
                 f"no connection to the MQTT broker {settings.host}:{settings.port} ({error}): "
-                "check that it runs, and host, port, tls, username and password"
+                "check that it runs, and host, port, tls, ca_file, username and password"
             ) from None
 
     def _receive(self, payload: bytes, now: float) -> None:

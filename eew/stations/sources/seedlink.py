@@ -1,27 +1,30 @@
 """Streams from a SeedLink 3 or 4 server, with resume, a watchdog and fallback servers."""
 
 import asyncio
-import math
 import os
+import ssl
 import time
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Collection
 from contextlib import suppress
-from typing import Any
 
 from seedlink_client import AsyncSeedLink, Protocol, SeedLinkAuthError, SeedLinkError, _commands
 
 from eew import __version__
-from eew.stations.miniseed import decode
-from eew.stations.settings import SeedLinkSettings
+from eew.stations.miniseed import DamagedRecord, decode
+from eew.stations.settings import SEEDLINK_TLS_PORT, SeedLinkSettings
 from eew.stations.sources.base import LiveSource, SourceDown
+from eew.stations.sources.frames import Frames
 from eew.stations.sources.matching import compile_patterns
 from eew.stations.sources.payloads import Junk
-from eew.stations.types import MIN_RATE_HZ, Inventory, station_of
+from eew.stations.sources.tls import tls_context
+from eew.stations.types import MIN_RATE_HZ, Inventory, Packet, station_of
 
 _CONNECT_S = 5.0
 _PER_STATION_S = 2.0
 _KEEPALIVE_S = 10.0
 _WATCH_S = 0.25
+_CHUNK_BYTES = 65_536
 _MANY_STATIONS = 50
 _LAST_V3_NUMBER = 0xFFFFFF
 
@@ -36,16 +39,12 @@ def wanted_sensors(inventory: Inventory, patterns: tuple[str, ...]) -> dict[str,
     return wanted
 
 
-def _requests(wanted: dict[str, set[str]], version_4: bool) -> dict[str, set[str]]:
-    """Each command costs a round trip, so version 4 asks for a large network as a whole."""
-    sizes = Counter(name.partition(".")[0] for name in wanted)
-    requests: dict[str, set[str]] = {}
-    for name, sensors in wanted.items():
-        network, _, station = name.partition(".")
-        whole = version_4 and sizes[network] > _MANY_STATIONS
-        selectors = {f"*_{'_'.join(sensor)}_?" if version_4 else f"{sensor}?.D" for sensor in sensors}
-        requests.setdefault(f"{network}_{'*' if whole else station}", set()).update(selectors)
-    return requests
+def _request_names(stations: Collection[str], version_4: bool) -> dict[str, str]:
+    """What to ask for to get each station. A command costs a round trip, so version 4 takes a large network whole."""
+    sizes = Counter(name.partition(".")[0] for name in stations)
+    whole = {network for network, size in sizes.items() if version_4 and size > _MANY_STATIONS}
+    parts = {name: name.partition(".") for name in stations}
+    return {name: f"{network}_{'*' if network in whole else code}" for name, (network, _, code) in parts.items()}
 
 
 def _in_brief(error: Exception) -> str:
@@ -53,6 +52,28 @@ def _in_brief(error: Exception) -> str:
     if isinstance(cause, ConnectionError) and cause.errno:
         return os.strerror(cause.errno)
     return str(error)[:200]
+
+
+class _Client(AsyncSeedLink):  # type: ignore[misc]
+    """The library connects and negotiates. Its own loop costs a task for each record, so the stream is read here."""
+
+    def __init__(self, context: ssl.SSLContext | None, host: str, port: int, **options: object) -> None:
+        super().__init__(host, port, tls=context is not None, **options)
+        self._context = context
+
+    def _ssl_context(self) -> ssl.SSLContext | None:
+        return self._context
+
+    async def read_chunk(self) -> bytes:
+        """What has arrived; empty once the server has closed."""
+        if buffered := self._recv_end - self._recv_start:
+            return bytes(await self._read_exact(buffered))
+        return bytes(await self._reader.read(_CHUNK_BYTES))
+
+    async def keep_alive(self) -> None:
+        """Ask something that every server answers while it streams."""
+        async with asyncio.timeout(_CONNECT_S):
+            await self._send_command(_commands.info("ID"))
 
 
 class SeedLinkSource(LiveSource):
@@ -66,6 +87,7 @@ class SeedLinkSource(LiveSource):
         self._servers = settings.servers
         self._turn = 0
         self._wanted: dict[str, set[str]] = {}
+        self._request_of: dict[str, str] = {}
         self._positions: dict[str, int] = {}
         """The last sequence number of each request. It means nothing on another server."""
 
@@ -84,22 +106,31 @@ class SeedLinkSource(LiveSource):
         if not self._wanted:
             raise SourceDown(f"no station of the inventory matches stations = {list(self._settings.stations)}")
         host, port = self._servers[self._turn]
-        client, began = self._client(host, port), time.time()
+        client, began = await self._client(host, port), time.time()
         try:
             await self._negotiate(client)
             await self._stream(client)
         except SeedLinkAuthError:
             raise SourceDown(f"{host}:{port} refused the username or password: ask its operator") from None
         except TimeoutError:
-            raise SourceDown(f"{host}:{port} did not answer in time: check host, port and any firewall") from None
+            raise SourceDown(f"{host}:{port} did not answer in time: check host, port, tls and any firewall") from None
         except (SeedLinkError, OSError, ValueError) as error:
-            advice = self._silence_advice() if client.server_id else "check host and port, and that the server runs"
-            raise SourceDown(f"{host}:{port} failed ({_in_brief(error)}): {advice}") from None
+            raise SourceDown(f"{host}:{port} {self._explain(error, client.server_id is not None)}") from None
         finally:
             self._choose_next(self._heard_at >= began, client.server_id is not None)
             with suppress(TimeoutError):
                 async with asyncio.timeout(1):
                     await client.close()
+
+    def _explain(self, error: Exception, greeted: bool) -> str:
+        cause = error.__cause__
+        if isinstance(cause, ssl.SSLCertVerificationError):
+            return (
+                f"has a certificate that is not trusted ({cause.verify_message}): set host to the name on it, "
+                "and ca_file to its authority's certificate"
+            )
+        advice = self._silence_advice() if greeted else "check host and port, tls, and that the server runs"
+        return f"failed ({_in_brief(error)}): {advice}"
 
     def _choose_next(self, delivered: bool, greeted: bool) -> None:
         """A server that has just delivered gets one more try, with resume; one that has not gives way to the next."""
@@ -109,28 +140,30 @@ class SeedLinkSource(LiveSource):
             self._positions.clear()
         self._turn = (self._turn + 1) % len(self._servers)
 
-    def _client(self, host: str, port: int) -> Any:
+    async def _client(self, host: str, port: int) -> _Client:
         settings = self._settings
-        return AsyncSeedLink(
+        tls = (port == SEEDLINK_TLS_PORT or bool(settings.ca_file)) if settings.tls is None else settings.tls
+        return _Client(
+            await tls_context(settings.ca_file) if tls else None,
             host,
             port,
-            tls=settings.tls,
             protocol=Protocol(str(settings.protocol)) if settings.protocol else None,
-            keepalive=_KEEPALIVE_S,
-            idle_timeout=math.inf,
             batch=len(self._wanted) > _MANY_STATIONS,
             clientname="eew",
             clientversion=__version__,
             auth=(settings.username, settings.password.get_secret_value()) if settings.password else None,
         )
 
-    async def _negotiate(self, client: Any) -> None:
+    async def _negotiate(self, client: _Client) -> None:
         async with asyncio.timeout(_CONNECT_S):
             await client.connect()
         if time.time() - self._heard_at > self._settings.resume_s:
             self._positions.clear()
         version_4 = client.protocol is Protocol.V4
-        requests = _requests(self._wanted, version_4)
+        self._request_of = _request_names(self._wanted, version_4)
+        requests: dict[str, set[str]] = defaultdict(set)
+        for station, sensors in self._wanted.items():
+            requests[self._request_of[station]] |= {f"*_{'_'.join(s)}_?" if version_4 else f"{s}?.D" for s in sensors}
         for name, selectors in requests.items():
             last = self._positions.get(name)
             if last == _LAST_V3_NUMBER and not version_4:
@@ -140,42 +173,51 @@ class SeedLinkSource(LiveSource):
             await client.negotiate()
         self._opened()
 
-    async def _stream(self, client: Any) -> None:
-        """Watch a separate reader, as the library can wait for ever within a frame and can swallow a cancellation."""
+    async def _stream(self, client: _Client) -> None:
+        """Watch a separate reader, so that the path of a record holds no timer."""
         reader, inventory = asyncio.create_task(self._read(client)), self._intake.inventory
+        nudge_s, asked_at = self._settings.nudge_s, time.time()
         try:
-            while not (await asyncio.wait([reader], timeout=min(self._settings.nudge_s or 1, _WATCH_S)))[0]:
-                if time.time() - max(self._heard_at, self._opened_at) > self._silence_s:
+            while not (await asyncio.wait([reader], timeout=min(nudge_s or 1, _WATCH_S)))[0]:
+                now = time.time()
+                if now - max(self._heard_at, self._opened_at) > self._silence_s:
                     raise SeedLinkError(f"no data for {self._silence_s:g} s")
                 if inventory is not self._intake.inventory:
                     inventory = self._intake.inventory
                     if wanted_sensors(inventory, self._settings.stations) != self._wanted:
                         return
-                if self._settings.nudge_s and client.is_connected:
-                    async with asyncio.timeout(_CONNECT_S):
-                        await client._send_command(_commands.info("ID"))
+                quiet_s = now - (asked_at if nudge_s else max(asked_at, self._heard_at))
+                if quiet_s >= (nudge_s or _KEEPALIVE_S):
+                    asked_at = now
+                    await client.keep_alive()
             reader.result()
-            raise SeedLinkError("the server ended the stream")
         finally:
-            self._positions = {s.station_id: s.seqnum for s in client.streams if s.seqnum is not None}
             reader.cancel()
             reader.add_done_callback(lambda task: task.cancelled() or task.exception())
 
-    async def _read(self, client: Any) -> None:
-        async for frame in client.collect(reconnect=False):
-            if frame.payload_format in "23" and frame.payload_subformat == "D":
-                self._receive(frame.payload, frame.station_id.replace("_", ".", 1))
+    async def _read(self, client: _Client) -> None:
+        frames = Frames(client.protocol is Protocol.V4)
+        while chunk := await client.read_chunk():
+            now = time.time()
+            for number, payload in frames.feed(chunk):
+                self._receive(number, payload, now)
+            await asyncio.sleep(0)  # A backlog is read without ever waiting, and would hold up everything else.
+        raise SeedLinkError("the server closed the connection")
 
-    def _receive(self, payload: bytes, station_id: str) -> None:
+    def _receive(self, number: int, payload: bytes, now: float) -> None:
         try:
             record = decode(payload)
         except Junk as cause:
-            self._junk(cause, station_id)
+            self._junk(cause, station_of(cause.channel_id) if isinstance(cause, DamagedRecord) else None)
             return
-        if record is None or station_of(record.packet.channel_id) not in self._wanted:
+        if record is None:
             return
-        if record.calibration:
-            self._complain("refused", f"dropped a calibration signal on {record.packet.channel_id!r}")
+        packet, drill, calibration = record
+        if not (request := self._request_of.get(station_of(packet.channel_id))):
             return
-        packet = record.packet._replace(channel_id=self._matcher.by_id(record.packet.channel_id))
-        self._deliver(packet, time.time(), record.drill)
+        self._positions[request] = number
+        if calibration:
+            self._complain("refused", f"dropped a calibration signal on {packet.channel_id!r}")
+            return
+        channel_id = self._matcher.by_id(packet.channel_id)
+        self._deliver(packet if channel_id == packet.channel_id else Packet(channel_id, *packet[1:]), now, drill)
