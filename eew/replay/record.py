@@ -245,5 +245,9 @@ def write_record(folder: Path | str, record: Record) -> None:
 
 def require_empty(folder: Path) -> None:
     """Refuse a folder that holds files: they would be overwritten, or replayed with the new ones."""
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+    try:
+        taken = folder.exists() and (not folder.is_dir() or any(folder.iterdir()))
+    except OSError as error:
+        raise InputError(folder, f"cannot be written ({error.strerror})") from None
+    if taken:
         raise InputError(folder, "already exists and is not an empty folder; choose another, or remove it")

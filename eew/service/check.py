@@ -20,9 +20,17 @@ from eew.service import datadir, ports
 from eew.service.core import DATABASE
 from eew.service.player import describe_replay
 from eew.service.setup import Setup, read_setup
-from eew.stations.settings import DssSettings, LiveSourceSettings, ReplaySettings, SerialSettings, ShakeSettings
+from eew.stations.settings import (
+    DssSettings,
+    LiveSourceSettings,
+    ReplaySettings,
+    SeedLinkSettings,
+    SerialSettings,
+    ShakeSettings,
+)
 from eew.stations.sources.diagnosis import Finding
 from eew.stations.sources.factory import make_source
+from eew.stations.sources.matching import compile_patterns
 from eew.store.database import Store
 from eew.tables.swaps import some
 
@@ -42,6 +50,9 @@ async def check(config: Config, timeout_s: float) -> list[Finding]:
     findings += [] if busy else _check_ports(config)
     if not config.source:
         findings.append(Finding("error", "sources", "there are none, so nothing is detected; add a [[source]]"))
+    elif unfed := _without_source(setup):
+        advice = "no [[source]] brings their data, so they count as not working; add one, or remove them"
+        findings.append(Finding("warning", "stations", f"{some(unfed)}: {advice}"))
     trials = [_check_source(source, setup, timeout_s, busy) for source in config.source]
     for found in await asyncio.gather(*trials, _check_delivery(setup)):
         findings += found
@@ -78,6 +89,21 @@ def _check_network(setup: Setup) -> Iterator[Finding]:
         yield Finding(
             "warning", "targets", f"{some(far)}: over {_FAR_TARGET_KM:g} km from any station; check the place"
         )
+
+
+def _without_source(setup: Setup) -> list[str]:
+    patterns: list[str] = []
+    for source in setup.config.source:
+        if isinstance(source, SeedLinkSettings):
+            patterns += source.stations
+        elif isinstance(source, ShakeSettings) and not source.drill:
+            patterns += [source.station] if source.station else source.senders.values()
+        elif isinstance(source, SerialSettings):
+            patterns.append(source.station)
+        else:
+            return []  # Its data names the stations, so it may bring any.
+    fed = compile_patterns(patterns)
+    return [name for name in setup.inventory.stations if not fed.match(name)]
 
 
 def _check_engine(setup: Setup) -> Finding:
@@ -131,7 +157,10 @@ async def _check_source(
     if busy and isinstance(settings, ShakeSettings | DssSettings | SerialSettings):
         # Opening it a second time would fail or, on a serial port, take samples from the service.
         return [Finding("warning", settings.label, "not tried, as the running service has it open; see its /status")]
-    findings = await make_source(settings).check(setup.inventory, timeout_s)
+    trigger = setup.config.trigger
+    findings = await make_source(settings).check(
+        setup.inventory, timeout_s, trigger.max_latency_s, trigger.max_future_s
+    )
     if settings.drill:
         findings.append(Finding("warning", settings.label, "drill = true, so real earthquakes go out as exercises"))
     return findings

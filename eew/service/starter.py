@@ -1,6 +1,7 @@
 """A first configuration, with its stations and targets."""
 
 import json
+import os
 import re
 import secrets
 from collections import Counter
@@ -23,7 +24,8 @@ from eew.stations.instruments import find_instrument, nominal_channels
 from eew.stations.inventory import read_inventory, write_stations_csv
 from eew.stations.settings import SEEDLINK_PORT, split_address
 from eew.stations.types import Channel, Inventory
-from eew.tables import write_table
+from eew.tables import Row, write_table
+from eew.tables.swaps import warn_if_swapped
 
 FILES = ("eew.toml", "stations.csv", "targets.csv")
 FIRST_SHAKE_PORT = 8888
@@ -46,11 +48,14 @@ class Starter:
     """Nothing was given, so it replays the shipped earthquake."""
 
 
-def require_absent(folder: Path) -> None:
-    """Nothing is ever overwritten."""
-    for name in FILES:
-        if (folder / name).is_symlink() or (folder / name).exists():
+def files_to_write(folder: Path, inventory_file: Path | None = None) -> tuple[str, ...]:
+    """Nothing is ever overwritten. If the inventory given is the folder's own ``stations.csv``, it is used in place."""
+    in_place = inventory_file is not None and os.path.realpath(inventory_file) == os.path.realpath(folder / FILES[1])
+    names = tuple(name for name in FILES if not (in_place and name == FILES[1]))
+    for name in names:
+        if os.path.lexists(folder / name):
             raise InputError(folder / name, "already exists, so nothing was written; name another folder or move it")
+    return names
 
 
 def plan_starter(
@@ -72,6 +77,8 @@ def plan_starter(
     places = _places(cities, inventory)
     targets = _named(cities, places) + tuple(target for region in regions for target in _region(region))
     targets = tuple({target.name: target for target in targets}.values())
+    stations = {station.id: (station.latitude, station.longitude) for station in inventory.stations.values()}
+    warn_if_swapped(inventory_file or "--shake", stations, [(t.latitude, t.longitude) for t in targets], "the targets")
     rehearsal = not (inventory or targets)
     if rehearsal:
         shipped = shipped_folder() / DEFAULT_RECORD
@@ -81,9 +88,10 @@ def plan_starter(
     return Starter(inventory, targets or nearby_targets(inventory), places, ports, _server(seedlink), rehearsal)
 
 
-def write_starter(folder: Path, starter: Starter) -> None:
-    """Write the three ``FILES``."""
-    require_absent(folder)
+def write_starter(folder: Path, starter: Starter, names: Sequence[str]) -> None:
+    """Write the files that :func:`files_to_write` named."""
+    if starter.shakes and "stations.csv" not in names:
+        raise UserError("--shake cannot add to the stations.csv that is here: name another folder to write in")
     template = Path(__file__).with_name("starter.toml.j2").read_text(encoding="utf-8")
     text = (
         Environment(trim_blocks=True, keep_trailing_newline=True)
@@ -96,7 +104,8 @@ def write_starter(folder: Path, starter: Starter) -> None:
     )
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        _write_stations(starter.inventory, folder / "stations.csv")
+        if "stations.csv" in names:
+            _write_stations(starter.inventory, folder / "stations.csv")
         write_targets(starter.targets, folder / "targets.csv")
         (folder / "eew.toml").write_text(text, encoding="utf-8")
     except OSError as error:
@@ -108,13 +117,11 @@ def _shake(text: str) -> tuple[Channel, ...]:
     if not found:
         raise UserError(f"--shake {text!r}: write STATION,MODEL,LATITUDE,LONGITUDE, such as R1234,RS4D,38.25,21.73")
     try:
-        latitude, longitude = float(found[4]), float(found[5])
-    except ValueError:
-        raise UserError(
-            f"--shake {text!r}: write the coordinates as decimal degrees, negative south and west"
-        ) from None
-    if not (abs(latitude) <= 90 and abs(longitude) <= 180):
-        raise UserError(f"--shake {text!r}: latitude must be from -90 to 90, and longitude from -180 to 180")
+        latitude, longitude = Row("", 0, {"latitude": found[4].strip(), "longitude": found[5].strip()}).position()
+    except InputError as error:
+        raise UserError(f"--shake {text!r}: {error.cause}") from None
+    if latitude == longitude == 0:
+        raise UserError(f"--shake {text!r}: 0, 0 is in the ocean; give the place where it stands")
     instrument = find_instrument(found[3])
     if instrument is None or not instrument.name.startswith("RS"):
         raise UserError(f"--shake {text!r}: the model must be RS1D, RS3D, RS4D or RSBOOM")

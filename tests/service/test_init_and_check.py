@@ -10,6 +10,7 @@ from eew.config import load_config
 from eew.errors import UserError
 from eew.eta.targets import read_targets
 from eew.service.check import check
+from eew.service.starter import plan_starter
 from eew.stations.inventory import read_inventory
 from tests.support.places import free_port
 from tests.support.replays import invoke
@@ -75,8 +76,9 @@ def test_every_commented_example_is_valid(tmp_path, monkeypatch):
         (["--region", "mars"], "the lists are andhra-pradesh"),
         (["--shake", "R1234"], "STATION,MODEL,LATITUDE,LONGITUDE"),
         (["--shake", "R1234,RS9D,38,21"], "the model must be"),
-        (["--shake", "R1234,RS1D,138,21"], "latitude must be"),
-        (["--shake", "R1234,RS1D,nan,21"], "latitude must be"),
+        (["--shake", "R1234,RS1D,138,21"], "look swapped"),
+        (["--shake", "R1234,RS1D,nan,21"], "not a number of degrees"),
+        (["--shake", "R1234,RS1D,0,0"], "in the ocean"),
         (["--shake", SHAKES[0], "--shake", SHAKES[0]], "AM.R1234 is given twice"),
         (["--seedlink", "example.org"], "needs --inventory"),
         (["--seedlink", 'a"b', "--inventory", RIDGECREST["inventory"]], "is not an address"),
@@ -95,6 +97,25 @@ def test_nothing_is_overwritten(tmp_path):
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("targets.csv", "mine")]
 
 
+def test_a_stations_csv_that_is_already_here_is_used_in_place(tmp_path):
+    text = "network;station;channel;lat;lon\nHL;A;HHZ;38,1;22\nHL;B;HHZ;38,3;22\n"
+    (tmp_path / "stations.csv").write_text(text)
+    invoke("init", tmp_path, "--seedlink", "127.0.0.1", "--inventory", tmp_path / "stations.csv")
+    assert load_config(tmp_path / "eew.toml").inventory.read_text() == text
+
+
+def test_shakes_far_from_the_cities_but_for_a_swap_are_pointed_out(caplog):
+    starter = plan_starter(["Patras"], shakes=["R1,RS1D,21.73N,38.25E", "R2,RS1D,22,38.3"])
+    assert starter.inventory.stations["AM.R1"].latitude == 21.73
+    assert "look swapped for AM.R1, AM.R2" in caplog.text
+
+
+@pytest.mark.parametrize("command", [["init"], ["fetch", "x", "--service", "http://127.0.0.1:1", "--out"]])
+def test_a_folder_that_cannot_be_looked_at_gets_a_message(tmp_path, command):
+    with pytest.raises(UserError, match="cannot be written"):
+        invoke(*command, tmp_path / ("x" * 300))
+
+
 def test_check_passes_a_sound_configuration_and_leaves_no_trace(tmp_path):
     path = write_config(tmp_path, ANY_PORTS | OPERATOR | {"source": [{"kind": "replay"}]})
     result = invoke("check", "--config", path)
@@ -104,7 +125,7 @@ def test_check_passes_a_sound_configuration_and_leaves_no_trace(tmp_path):
 
 def test_check_names_everything_that_is_broken(tmp_path):
     (tmp_path / "stations.csv").write_text(
-        "network,station,channel,latitude,longitude\nAM,A,EHZ,38,22\nAM,B,EHZ,38,22.001\nAM,C,EHZ,north,22\n"
+        "network,station,channel,latitude,longitude\nXX,A,EHZ,38,22\nXX,B,EHZ,38,22.001\nXX,C,EHZ,north,22\n"
     )
     with socket.create_server(("127.0.0.1", 0)) as taken:
         settings = RIDGECREST | {
@@ -113,7 +134,7 @@ def test_check_names_everything_that_is_broken(tmp_path):
             "mqtt": {"port": free_port()},
             "source": [
                 {"kind": "seedlink", "name": "observatory", "port": free_port()},
-                {"kind": "shake-udp", "name": "roof", "port": free_port(socket.SOCK_DGRAM), "station": "AM.A"},
+                {"kind": "shake-udp", "name": "roof", "port": free_port(socket.SOCK_DGRAM), "station": "XX.A"},
             ],
             "recipient": [{"name": "hook", "channel": "webhook", "address": f"http://127.0.0.1:{free_port()}/"}],
         }

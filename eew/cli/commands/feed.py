@@ -37,7 +37,7 @@ def feed(
     from eew.service.feed import excerpt, feed_seedlink, feed_udp
     from eew.times import parse_time
 
-    if (seedlink is None) == (udp is None):
+    if bool(seedlink) == bool(udp):
         raise UserError("say where the drill goes: either --seedlink 18000 or --udp 8888")
     if allow and udp:
         raise UserError("--allow goes with --seedlink")

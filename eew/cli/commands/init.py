@@ -29,12 +29,12 @@ def init(
     ] = None,
 ) -> None:
     """Write a commented eew.toml, with stations.csv and targets.csv. Nothing is overwritten."""
-    from eew.service.starter import FILES, plan_starter, require_absent, write_starter
+    from eew.service.starter import files_to_write, plan_starter, write_starter
 
-    require_absent(folder)
+    names = files_to_write(folder, inventory)
     starter = plan_starter(city or (), region or (), shake or (), seedlink, inventory)
-    write_starter(folder, starter)
-    print(f"Wrote {', '.join(FILES)} in {folder.resolve()}.")
+    write_starter(folder, starter, names)
+    print(f"Wrote {', '.join(names)} in {folder.resolve()}.")
     for typed, place in zip(city or (), starter.places, strict=True):
         print(f"  took {typed} to be {place.label} ({place.latitude:.2f}, {place.longitude:.2f})")
     print(f"  will warn {', '.join(target.name for target in starter.targets)}")
