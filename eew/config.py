@@ -8,11 +8,20 @@ from pydantic import AfterValidator, Field, SecretStr, field_validator, model_va
 from eew.engine.settings import EngineSettings
 from eew.notify.settings import Intensity, Language, Line, NotifySettings, email_address
 from eew.settings import ConfigPath, Secret, Settings
-from eew.stations.settings import HealthSettings, Host, ShareSettings, Sources
+from eew.stations.settings import HealthSettings, Host, ShareSettings, Sources, split_address
 from eew.tomlfile import read_toml
 
 TOKEN_VARIABLE = "EEW_OPERATOR_TOKEN"
 STRONG_TOKEN_LENGTH = 16
+NATS_PORT = 4222
+
+
+def _nats_server(text: str) -> str:
+    if "@" in text:
+        raise ValueError("the user and the password go under their own keys, username and password")
+    address = text.removeprefix("nats://")
+    split_address(address, NATS_PORT)
+    return address
 
 
 class HttpSettings(Settings):
@@ -95,6 +104,38 @@ class SubscriptionSettings(Settings):
     """Keep it to what the mail server sends in a few seconds, since each one is warned by email."""
 
 
+class ClusterSettings(Settings):
+    """The NATS servers through which the roles of `eew serve --role` work together."""
+
+    servers: tuple[Annotated[str, AfterValidator(_nats_server)], ...] = Field(min_length=1, max_length=5)
+    """Each server as `"host"` or `"host:port"`, in the same order on every machine."""
+    username: Line = "eew"
+    """The user to connect as."""
+    password: Secret
+    """That user's password. A server that lets anyone in is refused."""
+    tls: bool = False
+    """Connect only with TLS, and verify the servers' certificates."""
+    ca_file: ConfigPath | None = None
+    """Certificates to trust instead of the system's."""
+    name: str = Field("eew", pattern=r"^[a-z][a-z0-9-]{0,31}$")
+    """Begins every subject and stream, so that a rehearsal can use the same servers under another name."""
+    lease_s: float = Field(1.5, ge=0.5, le=30)
+    """How long a decider or a worker may be silent before another takes over."""
+
+    @model_validator(mode="after")
+    def _sound(self) -> Self:
+        if len(set(self.addresses)) < len(self.servers):
+            raise ValueError("a server is listed twice")
+        if self.ca_file and not self.tls:
+            raise ValueError("ca_file needs tls = true")
+        return self
+
+    @property
+    def addresses(self) -> list[tuple[str, int]]:
+        """Host and port of each server."""
+        return [split_address(server, NATS_PORT) for server in self.servers]
+
+
 class Operator(Settings):
     """Someone who may broadcast, cancel and manage recipients."""
 
@@ -141,6 +182,8 @@ class Config(NotifySettings, EngineSettings):
     """When the network counts as degraded or blind."""
     share: ShareSettings | None = None
     """A SeedLink server that passes streams on to other institutes."""
+    cluster: ClusterSettings | None = None
+    """The bus of a service that runs as roles on several machines."""
 
     @field_validator("operator")
     @classmethod

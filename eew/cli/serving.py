@@ -4,10 +4,11 @@ import asyncio
 import contextlib
 import shlex
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from eew.config import Config, load_config
+from eew.errors import UserError
 from eew.service import ports, process
 from eew.service.core import Service
 from eew.web.server import serving
@@ -29,6 +30,36 @@ def run(path: Path | None, host: str | None, port: int | None) -> None:
         asyncio.run(_serve(read, path, any_port=path is None and port is None))
 
 
+def run_role(
+    path: Path | None, host: str | None, port: int | None, role: str, name: str | None, part: str, only: Sequence[str]
+) -> None:
+    """Serve one role of a cluster until a signal says to stop."""
+    from eew.service.cluster.launch import make_role
+    from eew.service.cluster.web import WebRole
+
+    async def serve() -> None:
+        signals = process.Signals()
+        made = make_role(lambda: _listening_at(load_config(path), host, port), role, name, part, only)
+        async with contextlib.AsyncExitStack() as stack:
+            greeting = f"{'EXERCISE: rehearsing' if made.exercise else 'Running'} as {made.node.name} with {path}."
+            if isinstance(made, WebRole):
+                stack.enter_context(made.claim())
+                listener = stack.enter_context(ports.listen(made.http.host, made.http.port, "the API", "http"))
+                await stack.enter_async_context(serving(await stack.enter_async_context(made), listener))
+                url = f"http://{ports.address(ports.reachable(made.http.host), listener.getsockname()[1])}"
+                greeting += f" The console is at {url}/"
+            else:
+                await stack.enter_async_context(made.running())
+            process.favour_latency()
+            print(greeting, flush=True)
+            await signals.obey(made)
+
+    if path is None:
+        raise UserError("a role needs a configuration with a [cluster] section: give it with --config")
+    process.allow_many_sockets()
+    asyncio.run(serve())
+
+
 def _listening_at(config: Config, host: str | None, port: int | None) -> Config:
     where = {} if host is None else {"host": host}
     http = config.http.model_copy(update=where if port is None else {**where, "port": port})
@@ -37,6 +68,9 @@ def _listening_at(config: Config, host: str | None, port: int | None) -> Config:
 
 async def _serve(read: Callable[[], Config], path: Path | None, *, any_port: bool) -> None:
     signals, config = process.Signals(), read()
+    if config.cluster is not None:
+        # Started beside the roles, the whole service would warn everyone a second time.
+        raise UserError(f"{path} has a [cluster] section: add --role picker, decider, worker or web")
     service = Service(config, read)
     # The data folder comes first, so that a service started twice says that, and not that its ports are busy.
     with (

@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import logging
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from eew.engine.alerts import AlertLedger
@@ -72,6 +72,8 @@ class Thread:
     async def run(self, lane: Lane) -> None:
         """Send what is owed by now."""
         try:
+            if self.fanout.fence:
+                await self.fanout.fence()
             follow_up = await self._send(lane)
         finally:
             self.queued = None
@@ -203,6 +205,8 @@ class Fanout:
         self.journal = journal
         self.lanes = lanes
         self.events: dict[str, Event] = {}
+        self.fence: Callable[[], Awaitable[None]] | None = None
+        """Awaited before each send, where another process may have taken over the recipient meanwhile."""
         self.triggers_first = Gate()
         self.sorting = Gate()
         self.sweepers = (
@@ -247,6 +251,13 @@ class Fanout:
             event.before_restart = history.bulletins
         for (name, target), told in history.record.items():
             event.threads.setdefault(name, {})[target] = Thread(self, event, name, target, told)
+
+    def inherit(self, event_id: str, history: History) -> None:
+        """Learn what another process told some recipients of an open earthquake."""
+        if event := self.events.get(event_id):
+            event.before_restart = history.bulletins or event.before_restart
+            for (name, target), told in history.record.items():
+                event.threads.setdefault(name, {}).setdefault(target, Thread(self, event, name, target)).told = told
 
     def visit(self, event: Event, member: Member, now: float) -> bool:
         """Queue whatever a recipient is owed. True if that includes a first warning or a cancellation."""

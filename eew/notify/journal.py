@@ -2,6 +2,7 @@
 
 import asyncio
 import sqlite3
+from collections.abc import Callable
 from typing import NamedTuple
 
 from eew.engine.alerts import Alert
@@ -35,6 +36,8 @@ class Journal:
     def __init__(self, store: Store) -> None:
         self._store = store
         self._attempts: list[deliveries.Attempt] = []
+        self.on_attempts: Callable[[list[deliveries.Attempt]], None] = lambda attempts: None
+        """Called with each batch as it goes to the store."""
 
     def save(self, bulletin: Bulletin, alerts: list[Alert]) -> None:
         """Put a revision in the outbox."""
@@ -49,8 +52,9 @@ class Journal:
     def hand_over(self) -> None:
         """Give the store the attempts gathered so far."""
         if self._attempts:
-            self._store.submit(deliveries.save, self._attempts)
-            self._attempts = []
+            attempts, self._attempts = self._attempts, []
+            self._store.submit(deliveries.save, attempts)
+            self.on_attempts(attempts)
 
     async def committed(self, timeout_s: float) -> bool:
         """Wait until everything so far is on disk."""

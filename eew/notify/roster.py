@@ -6,8 +6,8 @@ import dataclasses
 import logging
 import secrets
 import time
-from collections.abc import Collection, Mapping
-from typing import Any
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, Literal, NamedTuple
 from urllib.parse import urlsplit
 
 from eew.errors import UserError
@@ -22,10 +22,22 @@ log = logging.getLogger(__name__)
 
 MAX_ADDED = 100_000
 OPTED_OUT = "opted out"
+_INDEX_AFTER_S = 0.1
 
 
 class Conflict(UserError):
     """The name is taken, or the recipient is not the API's to remove."""
+
+
+class Change(NamedTuple):
+    """Something that the API or a recipient did to the roster, for the rosters of other processes."""
+
+    what: Literal["recipient", "block"]
+    key: tuple[str, ...]
+    """A name, or a channel and an address."""
+    value: Any
+    """The recipient's settings, or the reason for the block; ``None`` takes either away."""
+    at: float
 
 
 class Roster:
@@ -36,6 +48,9 @@ class Roster:
         self._added: dict[str, Member] = {}
         self._blocks: dict[tuple[str, str], str] = {}
         self._changing = asyncio.Lock()
+        self._owns: Callable[[str], bool] | None = None
+        self._indexing: asyncio.TimerHandle | None = None
+        self.on_change: Callable[[Change], None] = lambda change: None
         self.version = 0
         """Rises at every change."""
         self.replace(settings, targets, listed_members(settings, targets))
@@ -54,14 +69,43 @@ class Roster:
             for name, member in listed_members(settings, targets).items()
         }
 
+    @property
+    def listed(self) -> int:
+        """How many the configuration and its file hold."""
+        return len(self._listed)
+
+    def keep_to(self, owns: Callable[[str], bool]) -> None:
+        """Reach only the recipients, and public members, whose names pass. Other processes tell the rest."""
+        self._owns = owns
+        self._index()
+
+    def adopt(self, change: Change) -> None:
+        """Repeat what was done to another process's roster."""
+        if change.what == "block":
+            channel, address = change.key
+            self._set_block(channel, address, change.value)
+            return
+        (name,) = change.key
+        if change.value is None:
+            self._added.pop(name, None)
+            self._store.submit(stored.remove, name)
+        else:
+            self._added |= _members([change.value], {name: change.at})
+            self._store.submit(stored.add, name, change.value, change.at)
+        if self._indexing is None:  # They come by the thousand to a process that has just started.
+            self._indexing = asyncio.get_running_loop().call_later(_INDEX_AFTER_S, self._index)
+
     def _index(self) -> None:
+        self._indexing, owns = None, self._owns
         self.members = self._listed | {name: m for name, m in self._added.items() if name not in self._listed}
-        everyone = self.members.values()
+        self._by_name = self.members | {m.recipient.name: m for m in self._public}
+        if owns:
+            self._by_name = {name: m for name, m in self._by_name.items() if owns(name)}
+        everyone = [m for m in self._by_name.values() if m.source != "public"]
         self.triggers = [m for m in everyone if m.role == "trigger"]
         self.others = [m for m in everyone if m.role != "trigger"]
         self.operators = [m for m in everyone if m.recipient.operator]
-        self.urgent = [*self.triggers, *self._public]
-        self._by_name = self.members | {m.recipient.name: m for m in self._public}
+        self.urgent = [*self.triggers, *(m for m in self._public if m.recipient.name in self._by_name)]
         self.version += 1
 
     async def load(self) -> None:
@@ -73,7 +117,7 @@ class Roster:
             self._index()
 
     def reachable(self, name: str) -> Member | None:
-        """A recipient, unless removed or blocked."""
+        """A recipient, unless removed, blocked or another process's."""
         member = self._by_name.get(name)
         return None if member is None or (self._blocks and self.blocked(member.recipient)) else member
 
@@ -83,12 +127,19 @@ class Roster:
 
     def block(self, channel: str, address: str, reason: str) -> None:
         """Stop sending to an address, from now and across restarts."""
-        self._blocks[channel, address] = reason
-        self._store.submit(stored.block, channel, address, reason, time.time())
+        self._set_block(channel, address, reason)
+        self.on_change(Change("block", (channel, address), reason, time.time()))
 
     def unblock(self, channel: str, address: str) -> None:
         """Undo :meth:`block`."""
-        if self._blocks.pop((channel, address), None) is not None:
+        self._set_block(channel, address, None)
+        self.on_change(Change("block", (channel, address), None, time.time()))
+
+    def _set_block(self, channel: str, address: str, reason: str | None) -> None:
+        if reason is not None:
+            self._blocks[channel, address] = reason
+            self._store.submit(stored.block, channel, address, reason, time.time())
+        elif self._blocks.pop((channel, address), None) is not None:
             self._store.submit(stored.unblock, channel, address)
             self.version += 1
 
@@ -107,6 +158,7 @@ class Roster:
             await self._store.write(stored.add, recipient.name, kept, time.time())
             member = self._added[recipient.name] = member_of(recipient, "api", time.time())
             self._index()
+            self.on_change(Change("recipient", (recipient.name,), kept, member.since))
         return self.describe(member) | made
 
     def _check_new(self, recipient: Recipient) -> None:
@@ -129,6 +181,7 @@ class Roster:
             await self._store.write(stored.remove, name)
             del self._added[name]
             self._index()
+            self.on_change(Change("recipient", (name,), None, time.time()))
         return True
 
     def describe(self, member: Member) -> dict[str, Any]:

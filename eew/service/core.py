@@ -40,7 +40,7 @@ from eew.store.database import Store, StoreError
 log = logging.getLogger(__name__)
 
 DATABASE = "eew.sqlite"
-FIXED_AT_START = (*EngineSettings.model_fields, "data_dir", "http", "broker", "mqtt", "signing_key", "store")
+FIXED_AT_START = (*EngineSettings.model_fields, "data_dir", "http", "broker", "mqtt", "signing_key", "store", "cluster")
 """Settings that a reload cannot change."""
 _ARCHIVE_FLUSH_S = 10.0
 
@@ -130,7 +130,7 @@ class Service:
         """Take new stations, targets, recipients and sources with no gap. ``UserError`` leaves all as it was."""
         async with self._reloading:
             try:
-                setup, needs_restart = await asyncio.to_thread(self._read_again)
+                setup, needs_restart = await asyncio.to_thread(lambda: read_again(self.config, self._reread()))
                 await self.notifier.reload(setup.config, setup.targets)
             except UserError as error:
                 self.reload_error = str(error)
@@ -143,6 +143,14 @@ class Service:
             if needs_restart:
                 log.warning("changes to %s take effect only after a restart", ", ".join(needs_restart))
             return done
+
+    def vitals(self) -> str | None:
+        """A line on how it fares; ``None`` if it is stuck."""
+        return None if self.watch.stalled else f"{self.monitor.state}: {self.monitor.reason}"
+
+    def more_status(self) -> dict[str, object]:
+        """What a role adds to the status page, or knows better."""
+        return {}
 
     def tick(self) -> None:
         """The work of each second."""
@@ -177,13 +185,10 @@ class Service:
 
     async def _start_watch(self, stack: AsyncExitStack) -> None:
         config = self.config
-        self.intake = Intake(
-            self.setup.inventory, _health(config), config.trigger.max_latency_s, config.trigger.max_future_s
-        )
+        self.intake, self.events = self._make_intake(), self._make_events()
         if config.share is not None:
             self.share = await stack.enter_async_context(ShareServer(config.share, exercise=self.exercise))
             self.intake.tap = self._share
-        self.events = Events(self.notifier, self.store, "exercise" if self.exercise else "actual")
         self.watch = Watch(self._build_engine, self.intake, self.clock, self.events.take, self.events.orphan_all)
         self.recent = self.watch.recent
         self.archive = Archive(config.data_dir / "archive", self.recent, lambda: self.setup)
@@ -199,7 +204,17 @@ class Service:
         for name, job in (("watch", self.watch.run), ("archive", self.archive.run), ("monitor", self._keep_ticking)):
             self.supervisor.start(name, job)
         stack.push_async_callback(self._stop_watch)
-        await self.sources.follow(self.setup)
+        await self._follow_sources(self.setup)
+
+    async def _follow_sources(self, setup: Setup) -> None:
+        await self.sources.follow(setup)
+
+    def _make_intake(self) -> Intake:
+        trigger = self.config.trigger
+        return Intake(self.setup.inventory, health_settings(self.config), trigger.max_latency_s, trigger.max_future_s)
+
+    def _make_events(self) -> Events:
+        return Events(self.notifier, self.store, "exercise" if self.exercise else "actual")
 
     async def _stop_watch(self) -> None:
         """Open earthquakes stay open in the store: the next start carries on with their delivery."""
@@ -238,27 +253,28 @@ class Service:
         down += ["the database"] if self.store.state()["state"] != "ok" else []
         return down + [f"the {name} channel" for name, one in self.notifier.state().items() if one["state"] == "down"]
 
-    def _read_again(self) -> tuple[Setup, tuple[str, ...]]:
-        old, new = self.config, self._reread()
-        if is_exercise(new.source) != self.exercise:
-            raise UserError("a reload cannot switch between real sources and drills or replays: restart the service")
-        fixed = [key for key in FIXED_AT_START if getattr(new, key) != getattr(old, key)]
-        listeners = [share and (share.host, share.port, share.ring_records) for share in (old.share, new.share)]
-        fixed += ["share"] if listeners[0] != listeners[1] else []
-        config = new.model_copy(update={key: getattr(old, key) for key in fixed})
-        # Strict, since a row that has just been mistyped would otherwise drop a city without anyone looking.
-        return read_setup(config, strict=True), tuple(fixed)
-
     async def _adopt(self, setup: Setup) -> None:
         self.setup, self.reload_error = setup, None
-        self.intake.reconfigure(setup.inventory, _health(setup.config))
+        self.intake.reconfigure(setup.inventory, health_settings(setup.config))
         if self.share is not None and setup.config.share is not None:
             self.share.reconfigure(setup.config.share)
-        await self.sources.follow(setup)
+        await self._follow_sources(setup)
         await self.watch.call(lambda engine: engine.reconfigure(setup.inventory, setup.targets))
 
 
-def _health(config: Config) -> HealthSettings:
+def health_settings(config: Config) -> HealthSettings:
     """Fewer stations than the engine needs are blind, whatever ``[health]`` says."""
     needed = max(config.health.min_stations, config.trigger.min_stations)
     return config.health.model_copy(update={"min_stations": needed})
+
+
+def read_again(old: Config, new: Config) -> tuple[Setup, tuple[str, ...]]:
+    """What a reload would run on, and the changed settings that must wait for a restart. Raises ``UserError``."""
+    if is_exercise(new.source) != is_exercise(old.source):
+        raise UserError("a reload cannot switch between real sources and drills or replays: restart the service")
+    fixed = [key for key in FIXED_AT_START if getattr(new, key) != getattr(old, key)]
+    listeners = [share and (share.host, share.port, share.ring_records) for share in (old.share, new.share)]
+    fixed += ["share"] if listeners[0] != listeners[1] else []
+    config = new.model_copy(update={key: getattr(old, key) for key in fixed})
+    # Strict, since a row that has just been mistyped would otherwise drop a city without anyone looking.
+    return read_setup(config, strict=True), tuple(fixed)

@@ -3,10 +3,10 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 
-from eew.notify.notifier import Notifier
 from eew.service.live import Second
 from eew.service.watch import Watch
 from eew.stations.health import Change, Health, NetworkHealth
@@ -20,10 +20,20 @@ _SUBJECTS: dict[NetworkHealth, str] = {
 }
 
 
+class Herald(Protocol):
+    """Whatever passes the service's health on: the notifier, or the bus that leads to one."""
+
+    def set_detection(self, state: str) -> None:
+        """For the heartbeat."""
+
+    def notice(self, subject: str, text: str, key: str = "health") -> object:
+        """For the operators."""
+
+
 class Monitor:
     """Judges the service each second, and tells operators of lasting changes."""
 
-    def __init__(self, health: Health, watch: Watch, notifier: Notifier, exercise: bool) -> None:
+    def __init__(self, health: Health, watch: Watch, notifier: Herald, exercise: bool) -> None:
         self.state: NetworkHealth = health.state
         self.reason = health.reason
         self._health, self._watch, self._notifier = health, watch, notifier

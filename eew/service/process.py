@@ -9,15 +9,28 @@ import resource
 import signal
 import socket
 import sys
+from typing import Protocol
 
 from eew.errors import UserError
-from eew.service.core import Service
+from eew.service.supervisor import Supervisor
 
 log = logging.getLogger(__name__)
 
 _SWITCH_INTERVAL_S = 0.001
 _OPEN_FILES = 65_536
 _WATCHDOG_S = 5.0
+
+
+class Running(Protocol):
+    """The whole service, or one role of it."""
+
+    supervisor: Supervisor
+
+    async def reload(self, actor: str) -> object:
+        """Read the configuration again. Raises ``UserError``."""
+
+    def vitals(self) -> str | None:
+        """A line on how it fares; ``None`` if it is stuck."""
 
 
 class Signals:
@@ -31,7 +44,7 @@ class Signals:
         for number in (signal.SIGTERM, signal.SIGINT):
             loop.add_signal_handler(number, self._asked_to_stop, number)
 
-    async def obey(self, service: Service) -> None:
+    async def obey(self, service: Running) -> None:
         """Reload whenever asked to, and return when asked to stop."""
         service.supervisor.start("reloader", lambda: self._keep_reloading(service))
         service.supervisor.start("watchdog", lambda: _keep_reassuring(service))
@@ -46,7 +59,7 @@ class Signals:
             os._exit(128 + number)  # a second Ctrl-C means now; the outbox survives it as it does a crash
         self.stop.set()
 
-    async def _keep_reloading(self, service: Service) -> None:
+    async def _keep_reloading(self, service: Running) -> None:
         while True:
             await self._reload.wait()
             self._reload.clear()
@@ -54,11 +67,11 @@ class Signals:
                 await service.reload("SIGHUP")
 
 
-async def _keep_reassuring(service: Service) -> None:
+async def _keep_reassuring(service: Running) -> None:
     """systemd restarts a service that stops saying this: one whose engine or event loop is stuck."""
     while True:
-        if not service.watch.stalled:
-            tell_systemd(f"WATCHDOG=1\nSTATUS={service.monitor.state}: {service.monitor.reason}")
+        if vitals := service.vitals():
+            tell_systemd(f"WATCHDOG=1\nSTATUS={vitals}")
         await asyncio.sleep(_WATCHDOG_S)
 
 

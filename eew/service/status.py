@@ -49,4 +49,5 @@ async def snapshot(service: Service) -> dict[str, Any]:
             for task in service.supervisor.states.values()
         ],
         "reload_refused": service.reload_error is not None,
+        **service.more_status(),
     }

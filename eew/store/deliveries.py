@@ -44,6 +44,12 @@ def save(db: sqlite3.Connection, attempts: Sequence[Attempt]) -> None:
     db.execute(f"INSERT INTO deliveries SELECT {_COLUMNS} FROM json_each(?)", [text])
 
 
+def save_once(db: sqlite3.Connection, batch_id: str, event_id: str, attempts: Sequence[Attempt]) -> None:
+    """Append another process's attempts, unless that batch has come before."""
+    if db.execute("INSERT OR IGNORE INTO batches VALUES (?, ?)", (batch_id, event_id)).rowcount:
+        save(db, attempts)
+
+
 def attempts(db: sqlite3.Connection, event_id: str) -> list[Attempt]:
     """All attempts about an earthquake, in order."""
     return [

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from eew.errors import InputError
 
 APPLICATION_ID = 0x45455731  # "EEW1"
-EVENT_TABLES = ("deliveries", "cap_documents", "alerts", "solutions", "events")
+EVENT_TABLES = ("batches", "deliveries", "cap_documents", "alerts", "solutions", "events")
 
 _FIRST = """
 CREATE TABLE events (
@@ -63,7 +63,9 @@ CREATE TABLE boreholes (
 );
 """
 
-MIGRATIONS = (_FIRST, _PUBLIC)
+_CLUSTER = "CREATE TABLE batches (id TEXT PRIMARY KEY, event_id TEXT NOT NULL) WITHOUT ROWID"
+
+MIGRATIONS = (_FIRST, _PUBLIC, _CLUSTER)
 
 
 def migrate(db: sqlite3.Connection, name: str, migrations: Sequence[str] = MIGRATIONS) -> None:

@@ -98,6 +98,8 @@ class MqttChannel(Channel):
         self.down = "not connected yet"
         self.detection: str | None = None
         """Whether the service can detect earthquakes, for the heartbeat."""
+        self.beats: Callable[[], bool] = lambda: heartbeat
+        """Whether to send the next heartbeat. Of several workers one does, and none leaves a will."""
         self.on_connect: Callable[[], None] = lambda: None
 
     async def open(self) -> None:
@@ -212,7 +214,8 @@ class MqttChannel(Channel):
 
     async def _keep_beating(self) -> None:
         interval_s = self._settings.heartbeat_s
-        while self._heartbeat and self._client and not self._closing:
-            with contextlib.suppress(DeliveryError):
-                await self._publish(topics.HEARTBEAT, self._beat("online"), MISSED_BEATS * interval_s)
+        while self._client and not self._closing:
+            if self.beats():
+                with contextlib.suppress(DeliveryError):
+                    await self._publish(topics.HEARTBEAT, self._beat("online"), MISSED_BEATS * interval_s)
             await asyncio.sleep(interval_s)

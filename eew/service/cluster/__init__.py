@@ -1,0 +1,1 @@
+"""The service as roles on several machines, joined by NATS: pickers, deciders, workers and web."""

@@ -1,0 +1,205 @@
+"""The live bus: each message goes through every NATS server at once, and the first copy to arrive counts.
+
+A server that dies or freezes therefore delays nothing: there is no election or reconnection to wait for.
+"""
+
+import asyncio
+import contextlib
+import logging
+import secrets
+import ssl
+from collections import Counter, OrderedDict, deque
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from nats.aio.client import Client
+from nats.aio.msg import Msg
+from nats.errors import Error as NatsError
+from nats.errors import MaxPayloadError, SecureConnWantedError
+
+from eew.config import ClusterSettings
+from eew.errors import UserError
+from eew.service import ports
+from eew.service.cluster.wire import Message, Topic, decode
+
+log = logging.getLogger(__name__)
+Handler = Callable[[Message], None]
+
+_MOST_WAITING = 2000
+_RECONNECT_S = 0.5
+_CONNECT_S = 5
+_WINDOW = 4096
+_MOST_SENDERS = 4096
+
+
+class Refused(UserError):
+    """A server and this process do not accept one another, which waiting will not mend."""
+
+
+class Repeats:
+    """Tells a message's first copy from the others, with a sliding window of bits for each sender."""
+
+    def __init__(self) -> None:
+        self._windows: OrderedDict[str, tuple[int, int]] = OrderedDict()
+
+    def is_new(self, sender: str, number: int) -> bool:
+        """True once for each number, unless it comes thousands of messages late."""
+        newest, bits = self._windows.get(sender, (number, 0))
+        if number > newest:
+            newest, bits = number, (bits << min(number - newest, _WINDOW)) & ((1 << _WINDOW) - 1)
+        if newest - number >= _WINDOW or bits >> (newest - number) & 1:
+            return False
+        self._windows[sender] = newest, bits | 1 << (newest - number)
+        self._windows.move_to_end(sender)
+        if len(self._windows) > _MOST_SENDERS:
+            self._windows.popitem(last=False)
+        return True
+
+
+class Link:
+    """The connection to one server, remade for ever. What is sent while it is down is left to the others."""
+
+    def __init__(self, settings: ClusterSettings, lane: int, name: str) -> None:
+        self.address = ports.address(*settings.addresses[lane])
+        self.client: Client | None = None
+        self.refusal: Refused | None = None
+        self.tried = asyncio.Event()
+        self._settings, self._name = settings, name
+        # Subjects of its own keep a copy from being routed to those who already get one from another server.
+        self._prefix = f"{settings.name}.live.{lane}."
+        self._waiting: deque[tuple[str, bytes]] = deque(maxlen=_MOST_WAITING)
+        self._work = asyncio.Event()
+
+    def send(self, topic: Topic, data: bytes) -> None:
+        """Never waits."""
+        if self.client:
+            self._waiting.append((self._prefix + topic, data))
+            self._work.set()
+
+    async def flush(self) -> None:
+        """Give what is queued a second to leave."""
+        with contextlib.suppress(NatsError, OSError):
+            async with asyncio.timeout(1):
+                await self._publish_waiting()
+                if self.client:
+                    await self.client.flush()
+
+    async def run(self, tls: ssl.SSLContext | None, takers: dict[Topic, Callable[[bytes], None]]) -> None:
+        """Work until cancelled."""
+        said = None
+        while True:
+            client = Client()
+            try:
+                await self._connect(client, tls)
+                for topic, take in takers.items():
+                    await client.subscribe(self._prefix + topic, cb=partial(_pass_on, take))
+                if said:
+                    log.info("connected to the NATS server at %s", self.address)
+                self.client, self.refusal, said = client, None, None
+                self.tried.set()
+                await self._serve(client)
+            except Exception as error:
+                self.refusal = error if isinstance(error, Refused) else None
+                if (cause := str(error) or type(error).__name__) != said:
+                    log.warning("no NATS server at %s: %s", self.address, said := cause)
+                self.tried.set()
+            finally:
+                self.client = None
+                self._waiting.clear()
+                with contextlib.suppress(Exception):
+                    await asyncio.wait_for(client.close(), 1)
+            await asyncio.sleep(_RECONNECT_S)
+
+    async def _connect(self, client: Client, tls: ssl.SSLContext | None) -> None:
+        async def closed() -> None:
+            self._work.set()
+
+        async def failed(error: Exception) -> None:
+            log.log(logging.ERROR if "permissions" in str(error) else logging.DEBUG, "%s: %s", self.address, error)
+
+        settings = self._settings
+        try:
+            await client.connect(
+                f"{'tls' if tls else 'nats'}://{self.address}",
+                name=self._name,
+                user=settings.username,
+                password=settings.password.get_secret_value(),
+                tls=tls,
+                allow_reconnect=False,
+                max_reconnect_attempts=1,
+                reconnect_time_wait=0,
+                connect_timeout=_CONNECT_S,
+                ping_interval=2,
+                max_outstanding_pings=3,
+                inbox_prefix=f"{settings.name}.inbox",
+                closed_cb=closed,
+                error_cb=failed,
+            )
+        except ssl.SSLCertVerificationError as error:
+            raise Refused(f"the certificate of {self.address} is not trusted: {error.verify_message}") from None
+        except SecureConnWantedError:
+            raise Refused(f"{self.address} does not offer TLS, and tls under [cluster] is true") from None
+        except NatsError as error:
+            if "authorization" in str(error).lower():
+                raise Refused(f"{self.address} refuses the username and password under [cluster]") from None
+            raise
+        if not client._server_info.get("auth_required"):
+            raise Refused(f"{self.address} lets anyone in, who could then send alerts: give it a user and a password")
+
+    async def _serve(self, client: Client) -> None:
+        while client.is_connected:
+            self._work.clear()
+            await self._publish_waiting()
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(1):
+                    await self._work.wait()
+        raise ConnectionError("the connection was lost")
+
+    async def _publish_waiting(self) -> None:
+        while self._waiting and self.client:
+            subject, data = self._waiting.popleft()
+            try:
+                await self.client.publish(subject, data)
+            except MaxPayloadError:
+                log.error("%d bytes on %s are too many for %s: raise its max_payload", len(data), subject, self.address)
+
+
+async def _pass_on(take: Callable[[bytes], None], message: Msg) -> None:
+    take(message.data)
+
+
+class Bus:
+    """Name the topics with :meth:`on`, then run every link. A process hears its own messages too."""
+
+    def __init__(self, settings: ClusterSettings, name: str) -> None:
+        self.id = secrets.token_hex(6)
+        self.links = [Link(settings, lane, name) for lane in range(len(settings.servers))]
+        self.takers: dict[Topic, Callable[[bytes], None]] = {}
+        self.unreadable = 0
+        self._sent: Counter[str] = Counter()
+
+    def on(self, topic: Topic, handler: Handler) -> None:
+        """Call a function with each message of a topic, on the event loop."""
+        self.takers[topic] = partial(self.deliver, topic, handler, Repeats())
+
+    def send(self, topic: Topic, head: dict[str, Any], body: bytes = b"") -> Message:
+        """Never waits, and promises nothing while no server can be reached."""
+        self._sent[topic] += 1
+        message = Message(self.id, self._sent[topic], head, body)
+        data = message.encode()
+        for link in self.links:
+            link.send(topic, data)
+        return message
+
+    def deliver(self, topic: str, handler: Handler, repeats: Repeats | None, data: bytes) -> None:
+        """One message that cannot be read or acted on does not hold back the next."""
+        try:
+            message = decode(data)
+            if repeats is None or repeats.is_new(message.sender, message.number):
+                handler(message)
+        except Exception as error:
+            self.unreadable += 1
+            if self.unreadable.bit_count() == 1:
+                trace = None if isinstance(error, ValueError) else error
+                log.error("a message on %s is ignored (%d so far): %s", topic, self.unreadable, error, exc_info=trace)
