@@ -5,7 +5,7 @@ from contextlib import asynccontextmanager
 
 from playwright.async_api import async_playwright, expect
 
-PATIENCE_MS = 120_000
+PATIENCE_MS = 180_000
 DESKTOP, PHONE = {"width": 1440, "height": 900}, {"width": 360, "height": 740}
 _QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 

@@ -6,6 +6,7 @@ import logging
 import shutil
 from collections import deque
 from collections.abc import Callable, Coroutine
+from dataclasses import replace
 from hashlib import blake2s
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -104,7 +105,8 @@ class Maps:
         if await asyncio.to_thread(shelf.read_recipe, self._root / map_id) is None:
             if map_id not in self._making:
                 pay()
-            await self._once(map_id, lambda: self._draw(map_id, recipe, urgent=False))
+            named = recipe.model_copy(update={"quake": replace(quake, id=map_id)})
+            await self._once(map_id, lambda: self._draw(map_id, named, urgent=False))
         return map_id
 
     async def file(self, map_id: str, name: str, pay: Callable[[], None] = lambda: None) -> bytes:

@@ -1,5 +1,6 @@
 """The live news as server-sent events. Each item is put into words once, however many pages listen."""
 
+import asyncio
 import json
 from collections import OrderedDict
 from collections.abc import AsyncIterator
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
 _KEPT_S = 600.0
 """A page that opens or reconnects is also told what closed this lately, lest it miss a cancellation."""
 _MOST_KEPT = 32
+_AT_ONCE = 16
+"""Pages written to in one turn of the event loop. Were all, every step of delivering an alert would wait for them."""
 
 
 def message(kind: str, data: object) -> bytes:
@@ -30,6 +33,7 @@ class Stream:
         self._service = service
         self._events: OrderedDict[str, tuple[EventNews, float]] = OrderedDict()
         self._worded: dict[str, tuple[object, bytes]] = {}
+        self._turns = asyncio.Semaphore(_AT_ONCE)
 
     def note(self, news: EventNews) -> None:
         """Remember a revision. This is on the alert path, so the wording waits until a page needs it."""
@@ -43,11 +47,13 @@ class Stream:
         service, setup = self._service, self._service.setup
         since = service.clock.now() - _KEPT_S
         lately = {name: news for name, (news, _) in self._events.items() if news.update.solution.issued_at > since}
-        health = {"state": service.monitor.state, "starting": service.health.starting}
-        hello = message("hello", {"time": service.clock.now(), "exercise": service.exercise, **health})
-        events = map(self._event, (lately | service.events.open).values())
-        yield b"".join([hello, self._network(setup), *events])
+        told = lately | service.events.open
+        hello = {"time": service.clock.now(), "exercise": service.exercise, "quakes": list(told)}
+        hello |= {"state": service.monitor.state, "starting": service.health.starting}
+        yield b"".join([message("hello", hello), self._network(setup), *map(self._event, told.values())])
         async for news in subscription:
+            async with self._turns:
+                await asyncio.sleep(0)
             if service.setup is not setup:
                 setup = service.setup
                 yield self._network(setup)

@@ -84,8 +84,9 @@ async def _traces(service: Service, subscription: Subscription, channels: list[s
 
 
 @router.get("/api/live/field.{form}", response_class=Response, responses=A_FILE | LIMITED)
-async def live_field(service: TheService, form: Literal["png", "json", "nc"]) -> Response:
+async def live_field(service: TheService, pay: Pay, form: Literal["png", "json", "nc"]) -> Response:
     """This second's intensity near the stations. `X-Bounds` is south, west, north, east; the PNG is in Web Mercator."""
+    pay.now("lookup")
     data, bounds = await service.desk.field(form)
     headers = {
         "Cache-Control": "no-store",

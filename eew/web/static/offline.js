@@ -7,7 +7,12 @@ const PATIENCE_MS = 3000;
 const KEPT = new Set(Object.keys(FILES).map((path) => new URL(path, location).pathname));
 
 self.addEventListener("install", (event) => {
-  event.waitUntil(caches.open(SHELF).then((shelf) => shelf.addAll([...KEPT])).then(() => self.skipWaiting()));
+  event.waitUntil(
+    caches
+      .open(SHELF)
+      .then((shelf) => shelf.addAll([...KEPT]))
+      .then(() => self.skipWaiting()),
+  );
 });
 
 self.addEventListener("activate", (event) => event.waitUntil(self.clients.claim()));

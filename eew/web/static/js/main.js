@@ -16,19 +16,28 @@ import liveView from "./views/live.js";
 
 /** Each view, and the tab that it belongs to. All but the live one load when first opened. */
 const TABS = {
-  live: "live", history: "history", event: "history", replay: "history", stations: "stations",
-  scenario: "scenario", subscribe: "subscribe", subscription: "subscribe", operator: "operator",
+  live: "live",
+  history: "history",
+  event: "history",
+  replay: "history",
+  stations: "stations",
+  scenario: "scenario",
+  subscribe: "subscribe",
+  subscription: "subscribe",
+  operator: "operator",
 };
 const NO_SETTINGS = { title: "eew", legend: [], models: [], live_radius_km: 30 };
 
 const asked = new URLSearchParams(location.search);
 const frame = new Frame();
 const seen = new Set();
-let [view, closing, chosen, linked, refresh] = [null, null, asked.get("place"), false, () => {}];
+let chosen = asked.get("place");
+let refresh = () => {};
+let view, closing, linked;
 
 const live = connect(() => refresh());
 // Without its server the page must still open, to say so.
-let settings = await api("console").catch(() => null);
+let settings = await api("console", { timeoutMs: 5000 }).catch(() => null);
 if (settings) preferences.set("settings", settings);
 const settled = Boolean(settings);
 settings ??= preferences.get("settings") ?? NO_SETTINGS;
@@ -55,7 +64,18 @@ async function open() {
   keepWatch();
   try {
     const show = view === "live" ? liveView : (await import(`./views/${view}.js`)).default;
-    const context = { chart, lead, rest, signal, live, viewer, settings, reopen: open, name: decodeURIComponent(name), query: new URLSearchParams(query) };
+    const context = {
+      chart,
+      lead,
+      rest,
+      signal,
+      live,
+      viewer,
+      settings,
+      reopen: open,
+      name: decodeURIComponent(name),
+      query: new URLSearchParams(query),
+    };
     if (!signal.aborted) await show(context);
   } catch (error) {
     lead.querySelector(".waiting")?.remove();
@@ -94,13 +114,21 @@ function toTop() {
 refresh = () => {
   if (!linked && live.targets.length) {
     linked = true;
-    if (!settled && live.link === "up") api("console").then(() => location.reload(), () => {});
+    if (!settled && live.link === "up")
+      api("console").then(
+        () => location.reload(),
+        () => {},
+      );
     if (view !== "live") open(); // it was built before the targets were known
   }
   keepWatch();
 };
 linked = live.targets.length > 0 && settled;
-addEventListener("hashchange", () => [open(), toTop(), document.getElementById("panel").focus({ preventScroll: true })]);
+addEventListener("hashchange", () => {
+  open();
+  toTop();
+  document.getElementById("panel").focus({ preventScroll: true });
+});
 for (const kind of ["click", "keyup"]) addEventListener(kind, wake);
 setInterval(keepWatch, 250);
 open();

@@ -12,12 +12,18 @@ export class Refusal extends Error {
 }
 
 /** A token goes in a header and never in a cookie, so no other site can make a browser send it. */
-export async function api(path, { body, token, method = body === undefined ? "GET" : "POST" } = {}) {
+export async function api(
+  path,
+  { body, token, timeoutMs = TIMEOUT_MS, method = body === undefined ? "GET" : "POST" } = {},
+) {
   const isJson = body !== undefined && !(body instanceof Blob);
-  const headers = { ...(isJson && { "Content-Type": "application/json" }), ...(token && { Authorization: `Bearer ${token}` }) };
+  const headers = {
+    ...(isJson && { "Content-Type": "application/json" }),
+    ...(token && { Authorization: `Bearer ${token}` }),
+  };
   let reply;
   try {
-    const signal = AbortSignal.timeout(TIMEOUT_MS);
+    const signal = AbortSignal.timeout(timeoutMs);
     reply = await fetch(`api/${path}`, { method, headers, signal, body: isJson ? JSON.stringify(body) : body });
   } catch {
     throw new Refusal(t("error.unreachable"), 0);

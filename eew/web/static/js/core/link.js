@@ -12,12 +12,17 @@ export function connect(changed) {
   let offsets = [];
   const elapsed = () => performance.now() / 1000;
   const scene = new Scene(() => elapsed() + (offsets.length ? Math.max(...offsets) : performance.timeOrigin / 1000));
-  let source, watchdog, failures = 0;
+  let source,
+    watchdog,
+    failures = 0;
 
   const takers = {
-    hello({ time, exercise, state, starting }) {
+    hello({ time, exercise, state, starting, quakes }) {
       offsets = [time - elapsed()];
       Object.assign(scene, { exercise, starting, health: state });
+      // One that a restarted server does not know of will never be revised or cancelled.
+      for (const [id, quake] of scene.quakes)
+        if (quake.state === "active" && !quakes.includes(id)) scene.quakes.delete(id);
     },
     network: (network) => scene.takeNetwork(network),
     quake: (quake) => scene.takeQuake(quake),
@@ -40,9 +45,10 @@ export function connect(changed) {
     for (const [kind, take] of Object.entries(takers)) {
       source.addEventListener(kind, (event) => {
         take(JSON.parse(event.data));
-        [scene.link, failures] = ["up", 0];
+        scene.link = "up";
+        failures = 0;
         after(SILENT_MS, lose);
-        queueMicrotask(changed);
+        changed();
       });
     }
   }

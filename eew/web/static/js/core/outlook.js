@@ -1,7 +1,6 @@
 // What each earthquake means for one place at one moment, and which of them matters most there.
 
-const FELT_MMI = 3;
-const STRONG_MMI = 4.5;
+const UNKNOWN_RANKS_AS_MMI = 4.5;
 const CANCELLED_SHOWN_S = 90;
 const PASSED_SHOWN_S = 180;
 const MINOR_SHOWN_S = 20;
@@ -25,7 +24,7 @@ function outlook(scene, quake, here, now) {
     here,
     phase,
     alarming: phase === "coming" || phase === "shaking",
-    strong: here.mmi === null || here.mmi >= STRONG_MMI,
+    strong: here.strong,
     exercise: quake.status !== "actual",
     blindZone: here.arrives <= quake.first_issued_at,
     secondsLeft: secondsLeft(here, now),
@@ -35,18 +34,15 @@ function outlook(scene, quake, here, now) {
 /** Rounded down: a countdown must never promise time that is not there. */
 export const secondsLeft = (here, now) => Math.max(0, Math.floor(here.arrives - now));
 
-/** An earthquake of unknown size may be strong, and is treated so. */
-export const isFelt = (here) => here.mmi === null || here.mmi >= FELT_MMI;
-
 export function isCovered(scene, here) {
   return Boolean(here.coveredBy) && scene.quakes.get(here.coveredBy)?.state !== "cancelled";
 }
 
 function phaseOf(scene, quake, here, now) {
   if (quake.state === "cancelled") {
-    return now - quake.issued_at < (isFelt(here) ? CANCELLED_SHOWN_S : MINOR_SHOWN_S) ? "cancelled" : null;
+    return now - quake.issued_at < (here.felt ? CANCELLED_SHOWN_S : MINOR_SHOWN_S) ? "cancelled" : null;
   }
-  if (!isFelt(here)) return now < Math.max(here.arrives, quake.first_issued_at) + MINOR_SHOWN_S ? "minor" : null;
+  if (!here.felt) return now < Math.max(here.arrives, quake.first_issued_at) + MINOR_SHOWN_S ? "minor" : null;
   if (isCovered(scene, here)) return now < here.ends ? "covered" : null;
   if (now < here.arrives) return "coming";
   if (now < here.ends) return "shaking";
@@ -54,9 +50,9 @@ function phaseOf(scene, quake, here, now) {
 }
 
 function rank({ quake, here, phase, alarming, exercise }) {
-  const weight = alarming ? 4 : { cancelled: isFelt(here) ? 3 : 0, covered: 2, passed: 1, minor: 0 }[phase];
+  const weight = alarming ? 4 : { cancelled: here.felt ? 3 : 0, covered: 2, passed: 1, minor: 0 }[phase];
   // Nothing that an exercise says may hide a real warning, or its cancellation.
-  return [weight >= 3 && !exercise, weight, !exercise, here.mmi ?? STRONG_MMI, quake.origin_time];
+  return [weight >= 3 && !exercise, weight, !exercise, here.mmi ?? UNKNOWN_RANKS_AS_MMI, quake.origin_time];
 }
 
 function compare(a, b) {

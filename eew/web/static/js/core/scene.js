@@ -1,6 +1,26 @@
 // What is known of the network and its earthquakes. The live link fills one scene, and a replay fills another.
 
 const FORGOTTEN_AFTER_S = 900;
+const FELT_MMI = 3;
+const STRONG_MMI = 4.5;
+const STICKS_MMI = 0.5;
+
+/**
+ * One place's forecast. A size that is unknown may be large, and is treated so. A threshold once reached sticks
+ * a little, and a warning once given is not later covered, so that the card does not flicker between revisions.
+ */
+function forecast({ mmi, distance_km, s_arrival, shaking_ends, covered_by }, i, before) {
+  const reaches = (threshold, did) => mmi[i] === null || mmi[i] >= threshold - (did ? STICKS_MMI : 0);
+  return {
+    mmi: mmi[i],
+    km: distance_km[i],
+    arrives: s_arrival[i],
+    ends: shaking_ends[i],
+    felt: reaches(FELT_MMI, before?.felt),
+    strong: reaches(STRONG_MMI, before?.strong),
+    coveredBy: before?.felt && !before.coveredBy ? null : covered_by[i],
+  };
+}
 
 export class Scene {
   stations = [];
@@ -27,10 +47,10 @@ export class Scene {
   takeQuake(quake) {
     const known = this.quakes.get(quake.id);
     if (known?.state === "cancelled" || (known?.revision > quake.revision && quake.state !== "cancelled")) return;
-    const { target, mmi, distance_km, s_arrival, shaking_ends, covered_by } = quake.forecasts;
-    const at = (i) => ({ mmi: mmi[i], km: distance_km[i], arrives: s_arrival[i], ends: shaking_ends[i], coveredBy: covered_by[i] });
+    const { target, shaking_ends } = quake.forecasts;
+    const places = new Map(target.map((name, i) => [name, forecast(quake.forecasts, i, known?.places.get(name))]));
     const over = shaking_ends.reduce((a, b) => Math.max(a, b), quake.origin_time);
-    this.quakes.set(quake.id, { ...quake, over, places: new Map(target.map((name, i) => [name, at(i)])) });
+    this.quakes.set(quake.id, { ...quake, over, places });
   }
 
   takeSecond(second) {

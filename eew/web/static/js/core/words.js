@@ -50,5 +50,7 @@ export const townName = (town) => town.names?.[language] ?? town.name;
 export function whereabouts(near, source) {
   if (!near) return position(source);
   const town = townName(near.town);
-  return near.distance_km < 3 ? town : t("near", { km: near.distance_km, direction: t(`compass.${near.direction}`), town });
+  return near.distance_km < 3
+    ? town
+    : t("near", { km: near.distance_km, direction: t(`compass.${near.direction}`), town });
 }

@@ -24,16 +24,21 @@ export function drawAtlas(chart) {
         interactive: false,
         style: STYLES[feature.properties.kind],
         coordsToLatLng: ([x, y]) => L.latLng(y, x + 360 * turn),
-      }));
+      }),
+    );
 
   function showSheet(sheet, turn) {
     detail.clearLayers();
     labels.towns = sheet?.places ?? cities;
     if (!sheet) return;
     const bounds = sheet.bounds.map(([y, x]) => [y, x + 360 * turn]);
-    detail.addLayer(L.rectangle(bounds, { renderer, interactive: false, stroke: false, fillColor: SEA, fillOpacity: 1 }));
+    detail.addLayer(
+      L.rectangle(bounds, { renderer, interactive: false, stroke: false, fillColor: SEA, fillOpacity: 1 }),
+    );
     // Coasts and borders go above a shake map, which would otherwise hide them.
-    shapes(sheet.outlines, turn, (kind) => (kind === "land" ? renderer : lines)).forEach((shape) => detail.addLayer(shape));
+    shapes(sheet.outlines, turn, (kind) => (kind === "land" ? renderer : lines)).forEach((shape) =>
+      detail.addLayer(shape),
+    );
   }
 
   async function follow() {
@@ -49,14 +54,17 @@ export function drawAtlas(chart) {
   }
 
   const file = async (name) => (await fetch(`static/atlas/${name}`)).json();
-  Promise.all([file("world.geojson"), file("cities.json")]).then(([outlines, places]) => {
-    for (const shape of [-1, 0, 1].flatMap((turn) => shapes(outlines, turn).reverse())) {
-      world.addLayer(shape);
-      shape.bringToBack();
-    }
-    cities = places;
-    if (!detail.getLayers().length) labels.towns = cities;
-  }, () => {});
+  Promise.all([file("world.geojson"), file("cities.json")]).then(
+    ([outlines, places]) => {
+      for (const shape of [-1, 0, 1].flatMap((turn) => shapes(outlines, turn).reverse())) {
+        world.addLayer(shape);
+        shape.bringToBack();
+      }
+      cities = places;
+      if (!detail.getLayers().length) labels.towns = cities;
+    },
+    () => {},
+  );
   map.on("moveend", follow);
 }
 
@@ -74,10 +82,19 @@ function cellOf(map) {
 function drawGraticule(map, layer, renderer) {
   const view = map.getBounds().pad(0.5);
   const step = [0.1, 0.25, 0.5, 1, 2, 5, 10, 30].find((d) => (view.getEast() - view.getWest()) / d < 24) ?? 90;
-  const between = (low, high) => Array.from({ length: (high - low) / step + 1 }, (_, i) => (Math.ceil(low / step) + i) * step);
+  const between = (low, high) =>
+    Array.from({ length: (high - low) / step + 1 }, (_, i) => (Math.ceil(low / step) + i) * step);
   const lines = [
-    ...between(view.getWest(), view.getEast()).map((x) => [[view.getSouth(), x], [view.getNorth(), x]]),
-    ...between(view.getSouth(), view.getNorth()).map((y) => [[y, view.getWest()], [y, view.getEast()]]),
+    ...between(view.getWest(), view.getEast()).map((x) => [
+      [view.getSouth(), x],
+      [view.getNorth(), x],
+    ]),
+    ...between(view.getSouth(), view.getNorth()).map((y) => [
+      [y, view.getWest()],
+      [y, view.getEast()],
+    ]),
   ];
-  layer.clearLayers().addLayer(L.polyline(lines, { renderer, interactive: false, color: "#31415c", opacity: 0.09, weight: 1 }));
+  layer
+    .clearLayers()
+    .addLayer(L.polyline(lines, { renderer, interactive: false, color: "#31415c", opacity: 0.09, weight: 1 }));
 }

@@ -49,8 +49,12 @@ export class Chart {
     this.#framed = places;
     const { x, y } = this.map.getSize();
     const margin = Math.min(x, y) * 0.12;
-    const padding = { paddingTopLeft: [margin, margin], paddingBottomRight: [margin, margin + 30] };
-    this.map.fitBounds(L.latLngBounds(places.map((place) => this.at(place))), { ...padding, maxZoom: 9, animate: false });
+    const padding = { paddingTopLeft: [margin, margin], paddingBottomRight: [Math.max(margin, 90), margin * 1.3] };
+    this.map.fitBounds(L.latLngBounds(places.map((place) => this.at(place))), {
+      ...padding,
+      maxZoom: 9,
+      animate: false,
+    });
   }
 
   /** A layer that lasts as long as a view. */
@@ -79,8 +83,8 @@ export class Chart {
     return L.marker(this.at(place), { icon, keyboard: false, interactive: false, ...options });
   }
 
-  /** Draws the controls and the legend in the present language. `keys` name the symbols that a view adds. */
-  furnish(keys = []) {
+  /** Draws the controls and the legend in the present language. `keys` name a view's symbols; `mark` is its caveat. */
+  furnish(keys = [], mark = null) {
     this.map.getContainer().setAttribute("aria-label", t("map"));
     this.#controls.forEach((control) => control.remove());
     this.#controls = [L.control.zoom({ position: "topright", zoomInTitle: t("map.in"), zoomOutTitle: t("map.out") })];
@@ -88,14 +92,32 @@ export class Chart {
     this.labels.draw();
     const { tiles, tiles_credit, credit } = this.settings;
     const wanted = Boolean(tiles && preferences.get("tiles"));
-    const toggle = ({ target }) => (preferences.set("tiles", target.checked), this.#showTiles(target.checked));
+    const toggle = ({ target }) => {
+      preferences.set("tiles", target.checked);
+      this.#showTiles(target.checked);
+    };
     this.#showTiles(wanted);
     fill(
       document.getElementById("legend"),
-      h("div.key",
-        h("div.scale", h("b", t("intensity")), h("span", { dir: "ltr" }, levels.map((level) => chip(level.mmi)))),
-        keys.length > 0 && h("div.symbols", keys.map((key) => h("span", h(`i.${key}`), t(`key.${key}`)))),
-        tiles && h("label.check", h("input", { type: "checkbox", checked: wanted, onchange: toggle }), t("map.tiles"))),
+      h(
+        "div.key",
+        mark,
+        h(
+          "div.scale",
+          h("b", t("intensity")),
+          h(
+            "span",
+            { dir: "ltr" },
+            levels.map((level) => chip(level.mmi)),
+          ),
+        ),
+        keys.length > 0 &&
+          h(
+            "div.symbols",
+            keys.map((key) => h("span", h(`i.${key}`), t(`key.${key}`))),
+          ),
+        tiles && h("label.check", h("input", { type: "checkbox", checked: wanted, onchange: toggle }), t("map.tiles")),
+      ),
       h("small.credit", { dir: "ltr" }, ["Leaflet", credit, tiles && tiles_credit].filter(Boolean).join(" · ")),
     );
   }

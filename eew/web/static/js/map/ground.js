@@ -23,7 +23,8 @@ export function drawGround(chart, scene, signal) {
     if (stations !== scene.stations) {
       [stations, second] = [scene.stations, undefined];
       dots = stations.map((station, i) =>
-        L.circleMarker(chart.at(station), { renderer }).bindTooltip(() => h("span", reading(scene, i))));
+        L.circleMarker(chart.at(station), { renderer }).bindTooltip(() => h("span", reading(scene, i))),
+      );
       layer.clearLayers().addLayer(field);
       dots.forEach((dot) => layer.addLayer(dot));
     }
@@ -37,9 +38,17 @@ export function drawGround(chart, scene, signal) {
 
 /** A station also grows as it shakes, and one that does not work is hollow and dashed. */
 function styleOf(state, mmi, radius) {
-  if (state !== "ok" && state !== "warming") return { radius, color: "#5b6678", weight: 1.5, dashArray: "2 3", fillOpacity: 0 };
+  if (state !== "ok" && state !== "warming")
+    return { radius, color: "#5b6678", weight: 1.5, dashArray: "2 3", fillOpacity: 0 };
   const grown = radius * (1 + 0.08 * ((mmi ?? 1) - 1));
-  return { radius: grown, color: "#0c1424", weight: 1.5, dashArray: null, fillColor: mmi === null ? "#9fb0c9" : colourOf(mmi), fillOpacity: 1 };
+  return {
+    radius: grown,
+    color: "#0c1424",
+    weight: 1.5,
+    dashArray: null,
+    fillColor: mmi === null ? "#9fb0c9" : colourOf(mmi),
+    fillOpacity: 1,
+  };
 }
 
 function reading({ stations, second }, i) {
@@ -71,7 +80,10 @@ function paintField(canvas, chart, { stations, second }) {
   });
   Object.assign(canvas, { width, height });
   canvas.getContext("2d").putImageData(coloured(width, height, weights, sums, reach), 0, 0);
-  return L.latLngBounds(map.containerPointToLatLng([0, 0]), map.containerPointToLatLng([width * CELL_PX, height * CELL_PX]));
+  return L.latLngBounds(
+    map.containerPointToLatLng([0, 0]),
+    map.containerPointToLatLng([width * CELL_PX, height * CELL_PX]),
+  );
 }
 
 function coloured(width, height, weights, sums, reach) {
@@ -81,7 +93,8 @@ function coloured(width, height, weights, sums, reach) {
     if (!weights[cell]) continue;
     const step = Math.min(Math.max(sums[cell] / weights[cell] - 1, 0), 8.999);
     const below = Math.floor(step);
-    for (let c = 0; c < 3; c++) picture.data[4 * cell + c] = rgb[below][c] + (rgb[below + 1][c] - rgb[below][c]) * (step - below);
+    for (let c = 0; c < 3; c++)
+      picture.data[4 * cell + c] = rgb[below][c] + (rgb[below + 1][c] - rgb[below][c]) * (step - below);
     picture.data[4 * cell + 3] = 200 * Math.min(1, reach[cell] * 3);
   }
   return picture;

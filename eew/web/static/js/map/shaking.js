@@ -23,7 +23,14 @@ export function drawShaking(chart, signal, about, { contours, features }, pictur
   });
   lines(role("rupture"), "rupture").addTo(group);
   for (const station of about.stations.filter(({ rejected }) => !rejected)) {
-    const style = { renderer, radius: 5.5, color: "#0c1424", weight: 1.5, fillColor: colourOf(station.mmi), fillOpacity: 1 };
+    const style = {
+      renderer,
+      radius: 5.5,
+      color: "#0c1424",
+      weight: 1.5,
+      fillColor: colourOf(station.mmi),
+      fillOpacity: 1,
+    };
     const reading = `${station.station} · ${numeral(station.mmi)} · ${rounded(station.pga_g * 980.665)} gal`;
     L.circleMarker(chart.at(station), style).bindTooltip(h("span", reading)).addTo(group);
   }

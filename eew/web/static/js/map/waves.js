@@ -17,7 +17,8 @@ export function drawWaves(chart, signal) {
   signal.addEventListener("abort", () => renderer.remove());
 
   function add(quake) {
-    const ring = (name) => L.circle(chart.at(quake), { renderer, radius: 0, interactive: false, className: `ring ${name}` });
+    const ring = (name) =>
+      L.circle(chart.at(quake), { renderer, radius: 0, interactive: false, className: `ring ${name}` });
     const [rings, mark] = [Object.fromEntries(RINGS.map((name) => [name, ring(name)])), epicentre()];
     const marker = chart.marker(quake, mark);
     const group = L.layerGroup([...Object.values(rings), marker]).addTo(layer);
@@ -25,19 +26,21 @@ export function drawWaves(chart, signal) {
   }
 
   return (outlooks, now) => {
-    const shown = outlooks.filter(({ phase }) => phase !== "cancelled").slice(0, MOST_DRAWN).map(({ quake }) => quake);
+    const shown = outlooks.filter(({ phase }) => phase !== "cancelled").slice(0, MOST_DRAWN);
     for (const [id, { group }] of drawn) {
-      if (!shown.some((quake) => quake.id === id)) [layer.removeLayer(group), drawn.delete(id)];
+      if (shown.some(({ quake }) => quake.id === id)) continue;
+      layer.removeLayer(group);
+      drawn.delete(id);
     }
-    shown.forEach((quake, i) => {
+    shown.forEach(({ quake, alarming }, i) => {
       if (!drawn.has(quake.id)) add(quake);
-      move(drawn.get(quake.id), chart.at(quake), quake, now, i === 0);
+      move(drawn.get(quake.id), chart.at(quake), quake, now, i === 0, alarming);
     });
   };
 }
 
-function move({ rings, mark, marker }, centre, quake, now, leading) {
-  const spreading = now < quake.over;
+function move({ rings, mark, marker }, centre, quake, now, leading, alarming) {
+  const spreading = now < quake.over && (leading || alarming);
   const radii = {
     p: spreading && leading ? frontKm(quake, "p", now) : 0,
     s: spreading ? frontKm(quake, "s", now) : 0,

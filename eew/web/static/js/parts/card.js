@@ -18,13 +18,16 @@ export function card(element) {
     setText(element.querySelector(".facts"), facts(shown));
     setText(element.querySelector(".count"), shown.secondsLeft);
     const bar = element.querySelector("progress");
-    if (bar) bar.value = (shown.here.arrives - scene.now()) / Math.max(1, shown.here.arrives - shown.quake.first_issued_at);
+    if (bar)
+      bar.value = (shown.here.arrives - scene.now()) / Math.max(1, shown.here.arrives - shown.quake.first_issued_at);
   };
 }
 
 /** The same in one sentence, for a screen reader, the tab's title and a system notice. */
 export function sentence(place, { phase, exercise, here, alarming }) {
-  const parts = alarming ? [t("card.warning"), place.name, shakingWord(here.mmi), t("do.all")] : [t(`card.${phase}`), place.name];
+  const parts = alarming
+    ? [t("card.warning"), place.name, shakingWord(here.mmi), t("do.all")]
+    : [t(`card.${phase}`), place.name];
   return [exercise && t("banner.exercise"), ...parts].filter(Boolean).join(" · ");
 }
 
@@ -41,34 +44,50 @@ function ofQuiet(kind, place, { replay }) {
 
 function ofQuake(scene, place, outlook) {
   const { phase, alarming, strong, exercise } = outlook;
-  const picture = alarming ? "warn" : { cancelled: "stop", passed: "calm" }[phase] ?? "info";
-  return h(`article.card.${phase}${alarming ? (strong ? ".strong" : ".light") : ""}`,
-    exercise && h(`p.mark.${scene.replay ? "replay" : "exercise"}`, t(scene.replay ? "banner.replay" : "banner.exercise")),
+  const picture = alarming ? "warn" : ({ cancelled: "stop", passed: "calm" }[phase] ?? "info");
+  return h(
+    `article.card.${phase}${alarming ? (strong ? ".strong" : ".light") : ""}`,
+    exercise &&
+      h(`p.mark.${scene.replay ? "replay" : "exercise"}`, t(scene.replay ? "banner.replay" : "banner.exercise")),
     h("h1", icon(picture), t(alarming ? "card.warning" : `card.${phase}`)),
     h("p.place", h("bdi", place.name)),
     alarming ? warning(outlook) : news(scene, outlook),
-    h("p.facts"));
+    h("p.facts"),
+  );
 }
 
 function warning({ phase, here, blindZone }) {
-  const clock = phase === "coming"
-    ? h("div.when", { role: "timer" }, h("span.count"), h("span", t("card.seconds")))
-    : h("div.when", h("span.begun", t("card.now")), h("span", t(blindZone ? "card.blind_zone" : "card.stay")));
+  const clock =
+    phase === "coming"
+      ? h("div.when", { role: "timer" }, h("span.count"), h("span", t("card.seconds")))
+      : h("div.when", h("span.begun", t("card.now")), h("span", t(blindZone ? "card.blind_zone" : "card.stay")));
   return [
     h("div.forecast", clock, strength(here)),
     phase === "coming" && h("progress", { "aria-hidden": "true" }),
-    h("ol.actions", ["drop", "cover", "hold"].map((step) => h("li", icon(step), t(`do.${step}`)))),
+    h(
+      "ol.actions",
+      ["drop", "cover", "hold"].map((step) => h("li", icon(step), t(`do.${step}`))),
+    ),
   ];
 }
 
 function strength({ mmi }) {
-  return h("div.strength", chip(mmi), h("strong", shakingWord(mmi)), h("span", t(mmi === null ? "card.assume" : "card.expected")));
+  return h(
+    "div.strength",
+    chip(mmi),
+    h("strong", shakingWord(mmi)),
+    h("span", t(mmi === null ? "card.assume" : "card.expected")),
+  );
 }
 
 function news(scene, { phase, here, quake }) {
   const mapped = phase === "passed" && !scene.replay && quake.magnitude !== null;
   return [
-    h("div.forecast", h("p.advice", t(`card.${phase}.more`)), phase !== "cancelled" && h("div.strength", chip(here.mmi), h("strong", shakingWord(here.mmi)))),
+    h(
+      "div.forecast",
+      h("p.advice", t(`card.${phase}.more`)),
+      phase !== "cancelled" && h("div.strength", chip(here.mmi), h("strong", shakingWord(here.mmi))),
+    ),
     quake.reason && h("p", t("reason", { reason: quake.reason })),
     mapped && h("a.button", { href: `#/event/${encodeURIComponent(quake.id)}` }, t("event.open")),
   ];

@@ -12,7 +12,11 @@ export const number = (name, min, max, value, required = true) =>
 export const check = (label, attributes) => h("label.check", h("input", { type: "checkbox", ...attributes }), label);
 
 export const choice = (name, options, chosen) =>
-  h("select", { name }, options.map(([value, label]) => h("option", { value, selected: value === chosen }, label)));
+  h(
+    "select",
+    { name },
+    options.map(([value, label]) => h("option", { value, selected: value === chosen }, label)),
+  );
 
 export const waiting = (text = t("loading")) => h("p.waiting", { role: "status" }, text);
 
@@ -39,14 +43,18 @@ export function form(children, label, send) {
 
 /** Latitude and longitude, typed or set by a click on the map, where a mark follows them. */
 export function positionFields({ chart, signal }, start = {}, required = true) {
-  const [latitude, longitude] = [number("latitude", -85, 85, start.latitude, required), number("longitude", -180, 180, start.longitude, required)];
+  const [latitude, longitude] = [
+    number("latitude", -85, 85, start.latitude, required),
+    number("longitude", -180, 180, start.longitude, required),
+  ];
   const layer = chart.layer(signal);
   const element = h("div.pair", { oninput: mark }, field(t("latitude"), latitude), field(t("longitude"), longitude));
 
   function mark() {
     const place = { latitude: latitude.valueAsNumber, longitude: longitude.valueAsNumber };
     layer.clearLayers();
-    if (Math.abs(place.latitude) <= 90 && Math.abs(place.longitude) <= 180) chart.marker(place, epicentre()).addTo(layer);
+    if (Math.abs(place.latitude) <= 90 && Math.abs(place.longitude) <= 180)
+      chart.marker(place, epicentre()).addTo(layer);
   }
 
   chart.onPick(signal, (place) => {
@@ -59,10 +67,15 @@ export function positionFields({ chart, signal }, start = {}, required = true) {
 
 export const sourceFields = (context, start = {}) => [
   positionFields(context, start),
-  h("div.pair", field(t("magnitude"), number("magnitude", 1, 10, start.magnitude ?? 6)), field(t("depth"), number("depth_km", 0, 700, start.depth_km ?? 10))),
+  h(
+    "div.pair",
+    field(t("magnitude"), number("magnitude", 1, 10, start.magnitude ?? 6)),
+    field(t("depth"), number("depth_km", 0, 700, start.depth_km ?? 10)),
+  ),
 ];
 
-export const sourceOf = (values) => Object.fromEntries(["latitude", "longitude", "depth_km", "magnitude"].map((key) => [key, Number(values[key])]));
+export const sourceOf = (values) =>
+  Object.fromEntries(["latitude", "longitude", "depth_km", "magnitude"].map((key) => [key, Number(values[key])]));
 
 /** Shows the targets, for a view that is a form beside the map. */
 export function showTargets({ chart, live }) {

@@ -1,6 +1,6 @@
 // The choice of the viewer's own place, from the list or by the nearest to where they are.
 
-import { h, icon, redrawn } from "../core/dom.js";
+import { fill, h, icon } from "../core/dom.js";
 import { language, t } from "../core/words.js";
 
 /** The viewer's position. It rejects with a message for them. */
@@ -8,11 +8,16 @@ export function locate() {
   return new Promise((resolve, reject) => {
     const refuse = () => reject(new Error(t("error.position")));
     if (!navigator.geolocation) refuse();
-    else navigator.geolocation.getCurrentPosition(({ coords }) => resolve(coords), refuse, { timeout: 15_000, maximumAge: 600_000 });
+    else
+      navigator.geolocation.getCurrentPosition(({ coords }) => resolve(coords), refuse, {
+        timeout: 15_000,
+        maximumAge: 600_000,
+      });
   });
 }
 
-export const locateButton = (onclick) => h("button", { type: "button", title: t("locate"), "aria-label": t("locate"), onclick }, icon("locate"));
+export const locateButton = (onclick) =>
+  h("button", { type: "button", title: t("locate"), "aria-label": t("locate"), onclick }, icon("locate"));
 
 export function targetOptions(targets, chosen) {
   const names = targets.map(({ name }) => name).sort((a, b) => a.localeCompare(b, language));
@@ -21,8 +26,13 @@ export function targetOptions(targets, chosen) {
 
 export function placePicker(scene, viewer) {
   const note = h("p.note", { role: "status" });
-  const select = h("select", { id: "place", onchange: () => [viewer.choose(select.value), (note.textContent = "")] });
-  const draw = redrawn(select);
+  const select = h("select", { id: "place", onchange: chooseListed });
+  let listed;
+
+  function chooseListed() {
+    viewer.choose(select.value);
+    fill(note);
+  }
 
   // The position is compared here, and never sent.
   async function chooseNearest() {
@@ -38,10 +48,15 @@ export function placePicker(scene, viewer) {
   }
 
   return {
-    element: h("div", h("div.picker", h("label", { for: "place" }, t("live.place")), select, locateButton(chooseNearest)), note),
+    element: h(
+      "div",
+      h("div.picker", h("label", { for: "place" }, t("live.place")), select, locateButton(chooseNearest)),
+      note,
+    ),
     update() {
       const { name } = viewer.place();
-      draw([scene.targets.length, scene.targets.at(-1).name], () => targetOptions(scene.targets, name));
+      if (listed !== scene.targets) fill(select, targetOptions(scene.targets, name));
+      listed = scene.targets;
       if (select.value !== name) select.value = name;
     },
   };

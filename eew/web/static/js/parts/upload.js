@@ -15,9 +15,17 @@ export function uploadForm(context, token, uploaded = () => {}) {
   ];
   return form(fields, t("borehole.upload"), async ({ file, latitude, longitude }) => {
     if (file.size > MOST_BYTES) throw new Error(t("borehole.large"));
-    const query = new URLSearchParams({ name: file.name.slice(-100), ...(latitude && { latitude }), ...(longitude && { longitude }) });
+    const query = new URLSearchParams({
+      name: file.name.slice(-100),
+      ...(latitude && { latitude }),
+      ...(longitude && { longitude }),
+    });
     const hole = await api(`boreholes?${query}`, { body: file, token });
     uploaded();
-    return h("p.success", { role: "status" }, t("borehole.received", { vs30: fixed(hole.vs30), site: hole.site_class }));
+    return h(
+      "p.success",
+      { role: "status" },
+      t("borehole.received", { vs30: fixed(hole.vs30), site: hole.site_class }),
+    );
   });
 }

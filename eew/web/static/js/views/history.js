@@ -13,7 +13,10 @@ export default function history(context) {
   const { chart, lead, rest, signal } = context;
   const layer = chart.layer(signal);
   const [list, records] = [h("div"), h("div")];
-  const filter = choice("status", ["all", "actual", "exercise"].map((status) => [status, t(`history.${status}`)]));
+  const filter = choice(
+    "status",
+    ["all", "actual", "exercise"].map((status) => [status, t(`history.${status}`)]),
+  );
   filter.setAttribute("aria-label", t("history.show"));
   filter.onchange = restart;
   fill(lead, h("div.row", h("h1.grow", t("nav.history")), filter));
@@ -21,10 +24,15 @@ export default function history(context) {
   showTargets(context);
 
   async function page(before) {
-    const { events } = await api(`events?${new URLSearchParams({ limit: PAGE, status: filter.value, ...(before && { before }) })}`);
+    const { events } = await api(
+      `events?${new URLSearchParams({ limit: PAGE, status: filter.value, ...(before && { before }) })}`,
+    );
     events.filter(({ state }) => state !== "cancelled").forEach((event) => dot(chart, event).addTo(layer));
     if (!events.length) return h("p.muted", t("history.none"));
-    const older = h("div", h("button", { onclick: () => load(older, () => page(events.at(-1).origin_time)) }, t("history.older")));
+    const older = h(
+      "div",
+      h("button", { onclick: () => load(older, () => page(events.at(-1).origin_time)) }, t("history.older")),
+    );
     return [quakeList(events), events.length === PAGE && older];
   }
 
@@ -35,13 +43,20 @@ export default function history(context) {
 
   restart();
   load(records, async () => {
-    const row = (name) => h("li", h("a.row", { href: `#/replay/${encodeURIComponent(name)}` }, icon("play"), h("bdi.grow", name)));
+    const row = (name) =>
+      h("li", h("a.row", { href: `#/replay/${encodeURIComponent(name)}` }, icon("play"), h("bdi.grow", name)));
     return h("ul.rows", (await api("replays")).names.map(row));
   });
 }
 
 function dot(chart, event) {
-  const style = { color: "#0c1424", weight: 1.5, fillColor: colourOf(event.max_mmi ?? 1), fillOpacity: 0.85, dashArray: event.status === "actual" ? null : "3 3" };
+  const style = {
+    color: "#0c1424",
+    weight: 1.5,
+    fillColor: colourOf(event.max_mmi ?? 1),
+    fillOpacity: 0.85,
+    dashArray: event.status === "actual" ? null : "3 3",
+  };
   return L.circleMarker(chart.at(event), { ...style, radius: 3 + 0.35 * Math.max(event.magnitude ?? 2, 0) ** 2 })
     .bindTooltip(h("span", size(event.magnitude)))
     .on("click", () => (location.hash = eventLink(event)));

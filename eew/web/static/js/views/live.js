@@ -17,10 +17,15 @@ export default function live(context) {
   every(500, signal, async () => {
     const quakes = [...scene.quakes.values()];
     latest.hidden = quakes.some(({ state, over }) => state === "active" && scene.now() < over);
-    const closed = quakes.filter(({ state }) => state !== "active").map(({ id, state }) => id + state).join();
+    const closed = quakes
+      .filter(({ state }) => state !== "active")
+      .map(({ id, state }) => id + state)
+      .join();
     if (scene.link !== "up" || latest.hidden || closed === listed) return;
     listed = closed;
-    const { events } = await api(`events?limit=4&status=${scene.exercise ? "all" : "actual"}`).catch(() => ({ events: [] }));
+    const { events } = await api(`events?limit=4&status=${scene.exercise ? "all" : "actual"}`).catch(() => ({
+      events: [],
+    }));
     fill(latest, events.length > 0 && [h("h2", t("live.latest")), quakeList(events)]);
   });
 }

@@ -60,14 +60,26 @@ class Player {
 /** The place that shows a warning best: the hardest shaken of those that had some seconds. */
 function telling({ quakes }) {
   const warned = quakes.flatMap(({ forecasts: { target, mmi, s_arrival }, issued_at }) =>
-    target.map((name, i) => ({ name, mmi: mmi[i] ?? 0, left: s_arrival[i] - issued_at })).filter(({ left }) => left > 8));
+    target
+      .map((name, i) => ({ name, mmi: mmi[i] ?? 0, left: s_arrival[i] - issued_at }))
+      .filter(({ left }) => left > 8),
+  );
   return warned.reduce((a, b) => (b.mmi > a.mmi ? b : a), warned[0])?.name;
 }
 
 function controls(player, signal) {
   const { film, scene } = player;
-  const slider = h("input.grow", { type: "range", min: 0, max: Math.ceil(film.end - film.start), "aria-label": t("replay.time"), oninput: () => player.seek(film.start + slider.valueAsNumber) });
-  const speed = choice("speed", [1, 2, 5, 10].map((times) => [times, `${times}×`]));
+  const slider = h("input.grow", {
+    type: "range",
+    min: 0,
+    max: Math.ceil(film.end - film.start),
+    "aria-label": t("replay.time"),
+    oninput: () => player.seek(film.start + slider.valueAsNumber),
+  });
+  const speed = choice(
+    "speed",
+    [1, 2, 5, 10].map((times) => [times, `${times}×`]),
+  );
   const [button, clock] = [h("button", { onclick: toggle }), h("span")];
   const drawButton = redrawn(button);
   speed.setAttribute("aria-label", t("replay.speed"));
@@ -84,6 +96,9 @@ function controls(player, signal) {
     setText(clock, dateTime(scene.now()));
     drawButton(action, () => [icon(action), h("span.unseen", t(`replay.${action}`))]);
   });
-  return h("div.box.player", h("div.picker", button, slider, speed),
-    h("small.muted", h("bdi", film.name), " · ", clock, " ", film.synthetic && h("span.tag", t("replay.synthetic"))));
+  return h(
+    "div.box.player",
+    h("div.picker", button, slider, speed),
+    h("small.muted", h("bdi", film.name), " · ", clock, " ", film.synthetic && h("span.tag", t("replay.synthetic"))),
+  );
 }

@@ -15,14 +15,27 @@ export default async function scenario(context) {
   const models = settings.models.map((model) => [model, model]);
   const fields = [
     sourceFields(context, given),
-    h("details", h("summary", t("scenario.more")), h("div.stack",
-      field(t("scenario.model"), choice("model", models, given.model ?? settings.model)),
-      h("div.pair", field("Vs30 (m/s)", number("vs30", 50, 5000, given.vs30, false)), field(t("scenario.strike"), number("strike_deg", 0, 360, given.strike_deg, false))))),
+    h(
+      "details",
+      h("summary", t("scenario.more")),
+      h(
+        "div.stack",
+        field(t("scenario.model"), choice("model", models, given.model ?? settings.model)),
+        h(
+          "div.pair",
+          field("Vs30 (m/s)", number("vs30", 50, 5000, given.vs30, false)),
+          field(t("scenario.strike"), number("strike_deg", 0, 360, given.strike_deg, false)),
+        ),
+      ),
+    ),
   ];
   fill(lead, h("h1", t("scenario.title")), h("p.muted", t("scenario.help")));
-  fill(rest, form(fields, t("scenario.draw"), (values) => {
-    location.hash = `#/scenario/map?${new URLSearchParams(Object.entries(values).filter(([, value]) => value !== ""))}`;
-  }));
+  fill(
+    rest,
+    form(fields, t("scenario.draw"), (values) => {
+      location.hash = `#/scenario/map?${new URLSearchParams(Object.entries(values).filter(([, value]) => value !== ""))}`;
+    }),
+  );
   return showTargets(context);
 }
 

@@ -15,7 +15,10 @@ export default async function subscription(context) {
   function show({ state, target, min_mmi }) {
     say(`subscription.${state}`, target && t("subscription.terms", { place: target, intensity: numeral(min_mmi) }));
     if (state === "pending") {
-      fill(rest, form([], t("confirm"), async () => show(await api("subscription/confirm", { method: "POST", token }))));
+      fill(
+        rest,
+        form([], t("confirm"), async () => show(await api("subscription/confirm", { method: "POST", token }))),
+      );
       return;
     }
     const leave = form([], t("subscription.leave"), async () => {
