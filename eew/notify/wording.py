@@ -21,6 +21,7 @@ SHIPPED = Path(__file__).with_name("texts")
 ALWAYS_NAMED = 3
 """An SMS names this many targets even at the cost of another segment."""
 MOST_NAMED = 10
+_BOTH, _WORD, _NUMERAL = "{word} ({numeral})", "{word}", "{numeral}"
 _ROMAN = ("I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X")
 _SHAKING = ("weak", "weak", "weak", "light", "moderate", "strong", "very_strong", "severe", "violent", "extreme")
 
@@ -142,7 +143,7 @@ class Draft:
 
     def subject(self, forecasts: tuple[Forecast, ...]) -> str:
         """The action, and the first few places."""
-        return self._marked(f"{self.say(f'{self._message.kind}_lead')} {self._names(forecasts, ALWAYS_NAMED)}")
+        return self._marked(f"{self._lead()} {self._names(forecasts, ALWAYS_NAMED)}")
 
     def letter_about(self, forecasts: tuple[Forecast, ...]) -> Letter:
         """The message in full, for some of its targets."""
@@ -156,16 +157,23 @@ class Draft:
         places = "\n".join(self._place(f, full=True) for f in forecasts)
         return Letter(subject, action, f"{places}\n\n{self._source()}")
 
+    def _lead(self) -> str:
+        """A cancellation gives the origin time, lest it be taken for that of another warning, which is real."""
+        message, origin_time = self._message, self._message.solution.origin_time
+        time = self._clock(message.forecasts[0], origin_time, origin_time, labelled=False)
+        return self.say(f"{message.kind}_lead", time=time)
+
     def _marked(self, text: str) -> str:
         return text if self._message.status == "actual" else f"{self.say('exercise')} {text}"
 
     def _short_forms(self) -> Iterator[str]:
         """From the fullest to the barest."""
         message, forecasts = self._message, self._message.forecasts
-        lead = self._marked(self.say(f"{message.kind}_lead"))
+        lead = self._marked(self._lead())
         counts = range(min(len(forecasts), MOST_NAMED), min(len(forecasts), ALWAYS_NAMED) - 1, -1)
         if message.kind == "cancel":
-            yield from (f"{lead} {self._names(forecasts, count)}" for count in counts)
+            for advice in (f" {self.say('cancel_advice')}", ""):
+                yield from (f"{lead} {self._names(forecasts, n).removesuffix('.')}.{advice}" for n in counts)
             return
         size = "" if message.solution.magnitude is None else f" M{message.solution.magnitude:.1f}"
         # Where not all fit, the hardest hit are named.
@@ -173,20 +181,22 @@ class Draft:
         for count in counts:
             named, rest = sorted(strongest[:count], key=lambda f: f.s_arrival), len(forecasts) - count
             more = f" {self.say('more', count=rest)}" if rest else ""
-            for words, ranges, tail in ((True, True, size), (True, True, ""), (False, True, ""), (False, False, "")):
-                places = " ".join(self._place(f, words=words, ranges=ranges) for f in named)
+            forms = [(_BOTH, True, size), (_BOTH, True, ""), (_BOTH, False, ""), (_WORD, False, "")]
+            # A bare numeral tells most people nothing, so it is not used just to name one more place.
+            for style, ranges, tail in forms + [(_NUMERAL, False, "")] * (count <= ALWAYS_NAMED):
+                places = " ".join(self._place(f, style=style, ranges=ranges) for f in named)
                 yield f"{lead} {places}{more}{tail}"
 
     def _names(self, forecasts: tuple[Forecast, ...], count: int) -> str:
         names, rest = ", ".join(f.target.name for f in forecasts[:count]), len(forecasts) - count
         return f"{names} {self.say('more', count=rest)}" if rest > 0 else names
 
-    def _place(self, forecast: Forecast, *, full: bool = False, words: bool = True, ranges: bool = True) -> str:
+    def _place(self, forecast: Forecast, *, full: bool = False, style: str = _BOTH, ranges: bool = True) -> str:
         name, whole = forecast.target.name, level(forecast)
         if whole is None:
-            shaking = self.say("unknown") if words else "?"
+            shaking = "?" if style == _NUMERAL else self.say("unknown")
         else:
-            shaking = f"{self.say(_SHAKING[whole - 1])} ({_ROMAN[whole - 1]})" if words else _ROMAN[whole - 1]
+            shaking = style.format(word=self.say(_SHAKING[whole - 1]), numeral=_ROMAN[whole - 1])
         if self._afterwards:
             time = self._clock(forecast, forecast.s_arrival, forecast.s_arrival, labelled=full)
             return self.say("place_past", place=name, shaking=shaking, time=time)

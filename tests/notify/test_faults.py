@@ -182,7 +182,7 @@ async def test_summary_follows_when_the_shaking_has_passed(notifying, twilio):
         notifier.publish(update(), "actual")
         await until(lambda: twilio.texts)
         notifier.publish(update(2, state="ended", lead_s=-5, lasts_s=5.7), "actual")
-        await until(lambda: any("Earthquake over" in text for text in twilio.to(NUMBER)))
+        await until(lambda: any("Once shaking stops" in text for text in twilio.to(NUMBER)))
 
 
 async def test_cancellation_is_final_and_overtakes_a_warning_that_never_left(notifying, receiver):
@@ -222,7 +222,7 @@ async def test_reload_in_mid_earthquake(notifying, receiver, mailbox):
         notifier.publish(update(2, state="cancelled", places={PATRAS: {}}), "actual")
         assert await notifier.drain(60)
     assert (kinds(receiver), kinds(receiver, "leaves")) == ([("warning", 1), ("cancel", 2)], [("warning", 1)])
-    assert ["cancelled" in message["Subject"] for message in mailbox.to("duty@example.org")] == [False, True]
+    assert ["CANCELLED" in message["Subject"] for message in mailbox.to("duty@example.org")] == [False, True]
 
 
 async def test_broker_restart_delays_only_mqtt_and_the_trigger_follows(notifying, receiver, broker):

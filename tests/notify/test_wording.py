@@ -89,3 +89,30 @@ def test_faulty_text_is_refused_on_loading(tmp_path, line):
     (tmp_path / "el.toml").write_text(line)
     with pytest.raises(InputError, match=r"el\.toml"):
         Wording(AlertSettings(texts=tmp_path))
+
+
+@pytest.mark.parametrize("language", LANGUAGES)
+def test_cancellation_says_which_earthquake_and_what_to_do_if_it_shakes(language):
+    for status in ("actual", "exercise"):
+        words = draft("cancel", language, status)
+        assert "14:03:05" in words.sms()
+        assert "14:03:05" in words.letter().subject
+        assert words.sms()[-8:].upper() == segments.compact(words.say("cancel_advice"))[-8:].upper()
+
+
+@pytest.mark.parametrize("kind", ["cancel", "summary", "missed"])
+def test_no_text_gives_an_all_clear_since_another_earthquake_may_be_under_way(kind):
+    words = draft(kind, status="exercise")
+    said = f"{words.sms()} {words.letter().text}".lower()
+    assert not any(claim in said for claim in ("no action", "earthquake over", "has passed", "there is no real"))
+    assert "drop, cover and hold on" in said
+
+
+def test_crowded_text_keeps_the_word_for_the_shaking_rather_than_the_numeral():
+    names = ("Ridgecrest", "Barstow", "Bakersfield", "Los Angeles", "Las Vegas")
+    places = {Target(name, 0, 0, timezone="Europe/Athens"): {"mmi": 8 - n} for n, name in enumerate(names)}
+    text = draft(places=places).sms()
+    assert segments.count(text) == 1
+    assert all(
+        f"{name}: {word}" in text for name, word in zip(names, ("severe", "very strong", "strong"), strict=False)
+    )
