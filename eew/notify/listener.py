@@ -6,6 +6,7 @@ import json
 import logging
 import os
 import secrets
+import subprocess
 import sys
 import time
 from collections.abc import Coroutine
@@ -26,9 +27,10 @@ from eew.times import iso
 log = logging.getLogger(__name__)
 
 COMMAND_TIMEOUT_S = 300.0
+PARTING_S = 5.0
 MAX_COMMANDS = 32
 ALARM_RINGS = 20
-_ROUTINE = ("a repeat", "below the threshold", "cancels nothing acted on")
+_ROUTINE = ("a repeat", "below the threshold", "cancels nothing acted on", "the service is starting")
 _BAD_CREDENTIALS = (4, 5, 134, 135)
 
 
@@ -98,7 +100,7 @@ class Listener:
             if self._watchdog:
                 self._watchdog.cancel()
             if self._tasks:
-                await asyncio.wait(self._tasks, timeout=5)
+                await asyncio.wait(self._tasks, timeout=PARTING_S)
 
     def _report(self, error: aiomqtt.MqttError, *, first: bool) -> None:
         where = f"{self._broker.host}:{self._broker.port}"
@@ -159,7 +161,9 @@ class Listener:
         line = {"action": action, "at": iso(time.time()), **fields}
         command = getattr(self._actions, action, None)
         if command and (action == "trigger" or len(self._tasks) < MAX_COMMANDS):
-            self._spawn(_run(command, line))
+            # Started before the line is printed, since printing waits for whoever reads it.
+            if process := _start(command, line):
+                self._spawn(_watch(action, process))
         elif action in ("trigger", "drill") and not self._actions.trigger:
             self._spawn(_ring(f"{'EXERCISE: ' * (action == 'drill')}EARTHQUAKE at {fields['target']!r}"))
         with contextlib.suppress(OSError):  # A log that has filled its disk must not stop the next trigger.
@@ -178,21 +182,38 @@ class Listener:
             log.error("%s cannot be written: %s", path, error.strerror)
 
 
-async def _run(command: str, line: dict[str, Any]) -> None:
+def _start(command: str, line: dict[str, Any]) -> subprocess.Popen[bytes] | None:
+    """The command may be halfway through closing a valve, so nothing that stops the listener may stop it.
+
+    Hence a session of its own, and not asyncio's subprocesses, which are killed when their owner exits.
+    """
     try:
-        process = await asyncio.create_subprocess_shell(
-            command, stdin=asyncio.subprocess.PIPE, stdout=2, env=os.environ | environment(line)
+        process = subprocess.Popen(
+            command,
+            shell=True,
+            bufsize=0,
+            stdin=subprocess.PIPE,
+            stdout=2,
+            env=os.environ | environment(line),
+            start_new_session=True,
         )
-    except OSError as error:
+    except (OSError, ValueError) as error:
         log.error("the %s command cannot be started: %s", line["action"], error)
-        return
-    try:
-        await asyncio.wait_for(process.communicate(json.dumps(line).encode() + b"\n"), COMMAND_TIMEOUT_S)
-    except TimeoutError:
-        # Not killed: it may be halfway through closing a valve.
-        log.error("the %s command is still running after %g s", line["action"], COMMAND_TIMEOUT_S)
-    if process.returncode:
-        log.error("the %s command failed with exit status %d", line["action"], process.returncode)
+        return None
+    if process.stdin:
+        with contextlib.suppress(OSError), process.stdin as pipe:  # A line fits the pipe, whether or not it is read.
+            pipe.write(json.dumps(line).encode() + b"\n")
+    return process
+
+
+async def _watch(action: str, process: subprocess.Popen[bytes]) -> None:
+    deadline = time.monotonic() + COMMAND_TIMEOUT_S
+    while process.poll() is None and time.monotonic() < deadline:  # noqa: ASYNC110
+        await asyncio.sleep(0.05)
+    if process.returncode is None:
+        log.error("the %s command is still running after %g s", action, COMMAND_TIMEOUT_S)
+    elif process.returncode:
+        log.error("the %s command failed with exit status %d", action, process.returncode)
 
 
 async def _ring(text: str) -> None:

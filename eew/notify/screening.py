@@ -74,6 +74,8 @@ class Screen:
         if now >= parse_time(fields["expires_at"]) or issued_at > now + CLOCK_SLACK_S:
             return Verdict("drop", f"a heartbeat {now - issued_at:+.0f} s off this machine's time; check both clocks")
         self._newest_beat = issued_at
+        if fields.get("detection", "ok") is None:  # The engine can take minutes to start, and may never do so.
+            return Verdict("drop", "the service is starting")
         if fields.get("detection") == "blind":
             return Verdict("offline", "the service is running, but cannot detect earthquakes")
         return Verdict("alive", "", fields)

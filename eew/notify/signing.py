@@ -62,7 +62,10 @@ def read_key(path: Path) -> Ed25519PrivateKey:
     except (ValueError, TypeError, UnsupportedAlgorithm):
         key = None
     if not isinstance(key, Ed25519PrivateKey):
-        raise InputError(path, "is not an unencrypted Ed25519 private key in PEM form; `eew key` makes one")
+        raise InputError(
+            path,
+            "is not an unencrypted Ed25519 key in PEM form; restore your copy, or move it away and run `eew key`",
+        )
     return key
 
 

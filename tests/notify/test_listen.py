@@ -2,6 +2,8 @@
 
 import asyncio
 import json
+import os
+import signal
 import stat
 
 import pytest
@@ -93,6 +95,32 @@ def test_only_a_fresh_heartbeat_of_a_service_that_can_see_counts():
     ]
 
 
+def test_service_whose_engine_has_not_started_is_not_taken_for_restored():
+    payload = signed(state="online", detection=None)
+    assert screen().judge("eew/heartbeat", payload, False, NOW)[:2] == ("drop", "the service is starting")
+
+
+async def test_command_outlives_a_listener_that_is_stopped(notifying, broker, tmp_path):
+    valve = "touch begun; for i in $(seq 1200); do test -e go && break; sleep 0.1; done; touch closed"
+    arguments = ["--port", str(broker.port), "--key", public_text(KEY), "--recipient", "gas", "--silence-s", "200"]
+    process = await asyncio.create_subprocess_exec(
+        *EEW, "listen", *arguments, "--run", valve, cwd=tmp_path, stdout=-1, start_new_session=True
+    )
+    try:
+        settings = broker.settings | {"heartbeat_s": 0.2}
+        async with notifying({"name": "gas", "channel": "mqtt"}, key=KEY, mqtt=settings) as notifier:
+            notifier.set_detection("ok")
+            await asyncio.wait_for(process.stdout.readline(), 120)
+            notifier.publish(update(), "actual")
+            await until((tmp_path / "begun").exists)
+    finally:
+        os.killpg(process.pid, signal.SIGINT)  # As Ctrl-C does.
+        await until(lambda: process.returncode is not None)
+        (tmp_path / "go").touch()
+    await until((tmp_path / "closed").exists, 20)
+    await process.wait()
+
+
 @given(st.integers(0, 400), st.binary(min_size=1, max_size=8))
 def test_damaged_trigger_is_dropped(at, junk):
     payload = signed()
@@ -120,6 +148,7 @@ async def test_listen_runs_its_command_once_and_notices_the_service_going(notify
     try:
         gas = {"name": "gas", "channel": "mqtt", "exercises": True}
         async with notifying(gas, key=KEY, mqtt=broker.settings | {"heartbeat_s": 0.5}) as notifier:
+            notifier.set_detection("ok")
             assert await next_action() == "watching"
             notifier.publish(update(), "exercise")
             assert await next_action() == "drill"
@@ -150,6 +179,7 @@ async def test_listener_notices_silence_and_comes_back_with_the_broker(notifying
     settings = broker.settings | {"heartbeat_s": 0.3}
     listening = asyncio.create_task(Listener(MqttSettings(**broker.settings), screen(), Actions()).run())
     async with notifying({"name": "gas", "channel": "mqtt"}, key=KEY, mqtt=settings) as notifier:
+        notifier.set_detection("ok")
         await until(last_action)
         broker.stop()
         await until(lambda: last_action() == "lost")
@@ -170,6 +200,7 @@ async def test_session_keeps_a_trigger_for_a_listener_that_was_away(notifying, b
 
     settings = broker.settings | {"heartbeat_s": 0.5}
     async with notifying({"name": "gas", "channel": "mqtt"}, key=KEY, mqtt=settings) as notifier:
+        notifier.set_detection("ok")
         await listen_for("watching")
         notifier.publish(update(), "actual")
         assert await notifier.drain(60)
@@ -185,6 +216,8 @@ def test_mistakes_on_the_command_line(tmp_path):
     with Mosquitto(tmp_path, {"eew": "sesame"}) as broker:
         assert "either --recipient" in mistake("--key", public_text(KEY))
         assert "not a public key" in mistake("--key", "κλειδί", "--target", "Athens")
+        for host in ("a..b", "mqtt://127.0.0.1", "127.0.0.1:1883", ""):
+            assert "--host must be" in mistake("--key", public_text(KEY), "--target", "Athens", "--host", host)
         assert "refuses this user" in mistake("--key", public_text(KEY), "--target", "Athens")
 
 
@@ -196,5 +229,5 @@ def test_key_is_made_once_and_is_the_one_that_the_service_uses(tmp_path, monkeyp
     assert stat.S_IMODE((tmp_path / "data/signing.key").stat().st_mode) == 0o600
     with pytest.raises(InputError, match="eew key"):
         service_key(NotifySettings(signing_key="typo.key"), tmp_path)
-    with pytest.raises(InputError, match="not an unencrypted Ed25519"):
+    with pytest.raises(InputError, match=r"not an unencrypted Ed25519.*move it away"):
         service_key(NotifySettings(signing_key="eew.toml"), tmp_path)

@@ -1,6 +1,7 @@
 """``eew listen``."""
 
 import os
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,6 +15,16 @@ if TYPE_CHECKING:
 
 def _command(text: str) -> typer.models.OptionInfo:
     return typer.Option(metavar="COMMAND", help=text)  # type: ignore[no-any-return]
+
+
+def _is_host(text: str) -> bool:
+    """Not a URL or ``host:port``, which would be tried for ever. An IPv6 address has several colons."""
+    try:
+        return (
+            0 < len(text.encode("idna")) <= 200 and not re.search(r"[\s/\x00-\x1f\x7f]", text) and text.count(":") != 1
+        )
+    except UnicodeError:
+        return False
 
 
 def listen(
@@ -59,8 +70,8 @@ def listen(
 
     if bool(recipient) == bool(target):
         raise UserError("give either --recipient, for a facility's shutdown trigger, or --target, for a place's alerts")
-    if not host.strip() or not host.isprintable() or len(host) > 200:
-        raise UserError("--host must be the broker's name or address")
+    if not _is_host(host):
+        raise UserError("--host must be the broker's name or address alone, such as broker.example.org; see --port")
     password = os.environ.get("EEW_MQTT_PASSWORD")
     broker = MqttSettings(
         host=host,
