@@ -2,21 +2,23 @@
 
 import asyncio
 import secrets
+import sqlite3
 import time
-from collections.abc import AsyncIterator, Iterable, Sequence
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Collection, Iterable, Sequence
+from contextlib import asynccontextmanager, closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from eew.engine.types import Update
-from eew.errors import UserError
+from eew.errors import InputError, UserError
 from eew.eta.types import Target
 from eew.notify.notifier import Notifier
 from eew.notify.recipients import listed_members
 from eew.notify.settings import NotifySettings, Recipient
 from eew.notify.signing import key_path, read_key
-from eew.store.database import Store
+from eew.store import recipients as stored
+from eew.store.database import FILE_NAME, Store
 
 DRAIN_S = 15.0
 _SAME_PACE_S = 0.5
@@ -67,17 +69,30 @@ class _Anything(frozenset[str]):
         return True
 
 
-def _taking_part(settings: NotifySettings, targets: frozenset[str]) -> tuple[Recipient, ...]:
-    """Those who opted in. A replay has its own targets, so following others is no fault here."""
+def _blocks(data_dir: Path | None) -> Collection[tuple[str, str]]:
+    """The addresses that have told the service to stop. Its database is only read, and may be in use."""
+    if data_dir is None or not (path := data_dir / FILE_NAME).exists():
+        return ()
+    try:
+        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", timeout=2, uri=True)) as db:
+            db.row_factory = sqlite3.Row
+            return stored.blocks(db)
+    except sqlite3.Error as error:
+        raise InputError(path, f"cannot be read to learn who has opted out: {error}") from None
+
+
+def _taking_part(settings: NotifySettings, targets: frozenset[str], data_dir: Path | None) -> tuple[Recipient, ...]:
+    """Those who opted in, and not out again. A replay has its own targets, so following others is no fault here."""
     try:
         members = listed_members(settings, targets)
     except UserError:
         members = listed_members(settings, _Anything())
-    chosen = []
+    chosen, blocked = [], _blocks(data_dir)
     for recipient in (member.recipient for member in members.values()):
         followed = tuple(name for name in recipient.targets if name in targets)
         if (
             recipient.exercises
+            and (recipient.channel, recipient.address) not in blocked
             and (followed or not recipient.targets)
             and (settings.mqtt or recipient.channel != "mqtt")
         ):
@@ -94,7 +109,7 @@ async def exercise_run(
     It signs with the service's key if ``data_dir`` holds one. Raises ``UserError`` if there is nobody to send to.
     """
     places = tuple(targets)
-    recipients = _taking_part(settings, frozenset(target.name for target in places))
+    recipients = _taking_part(settings, frozenset(target.name for target in places), data_dir)
     if not recipients and not settings.mqtt:
         raise UserError(
             "there is nobody to deliver to: set exercises = true on a recipient who follows one of the replay's "

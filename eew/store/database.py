@@ -29,6 +29,7 @@ P = ParamSpec("P")
 T = TypeVar("T")
 Job = Callable[[sqlite3.Connection], object]
 
+FILE_NAME = "eew.sqlite"
 MAX_WAITING = 5000
 BATCH = 200
 RETRY_S = 1.0

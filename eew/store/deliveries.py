@@ -73,6 +73,7 @@ def report(db: sqlite3.Connection, event_id: str) -> dict[str, Any] | None:
 
     ``recipients`` has a line for each: ``outcome``, ``told_at`` and ``seconds_left`` are those of the first warning
     that got through, or else the outcome is that of the last try. ``public`` has the same for the topics and feed.
+    ``cancellation`` is the outcome of the last try at that, which shows who still believes the warning.
     """
     event = events.summary(db, event_id)
     if event is None:
@@ -94,7 +95,9 @@ def report(db: sqlite3.Connection, event_id: str) -> dict[str, Any] | None:
 
 
 def _blank_line(row: sqlite3.Row) -> dict[str, Any]:
-    unknown = dict.fromkeys(("outcome", "message_id", "told_at", "delivered_at", "seconds_left", "error"))
+    unknown = dict.fromkeys(
+        ("outcome", "message_id", "told_at", "delivered_at", "seconds_left", "error", "cancellation")
+    )
     return {"recipient": row["recipient"], "channel": row["channel"], **unknown, "attempts": 0, "sent": {}}
 
 
@@ -105,6 +108,8 @@ def _add(line: dict[str, Any], row: sqlite3.Row) -> None:
     line["error"] = error or line["error"]
     if through:
         line["sent"][row["kind"]] = line["sent"].get(row["kind"], 0) + 1
+    if row["kind"] == "cancel":
+        line["cancellation"] = outcome
     if line["told_at"]:
         return
     if row["kind"] not in ("warning", "update", "shutdown"):

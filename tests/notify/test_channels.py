@@ -1,16 +1,22 @@
 """Each channel against a real server on loopback, behaving and misbehaving."""
 
+import asyncio
 import base64
+import socket
 import ssl
+import threading
 import time
 
 import pytest
 from twilio.request_validator import RequestValidator
 
 from eew.errors import UserError
+from eew.notify.channels import email
 from eew.notify.channels.http import retry_after_s
 from eew.notify.channels.webhook import signature
+from eew.notify.exercise import deliver_exercise
 from eew.notify.notifier import Attachment, DeliveryError
+from eew.notify.settings import NotifySettings
 from eew.notify.signing import parse_public
 from tests.support.mailbox import Mailbox
 from tests.support.mosquitto import subscribed
@@ -216,6 +222,79 @@ async def test_smtp_connection_is_reused_and_remade_when_dropped(notifying, mail
         mailbox.drop_connections()
         report = await tell(notifier, source={"event_id": "c"})
     assert (len(mailbox.mails), report["duty"]["attempts"]) == (3, 1)
+
+
+async def test_smtp_connection_that_lay_idle_and_went_silent_is_not_waited_for(notifying, mailbox, monkeypatch):
+    monkeypatch.setattr(email, "IDLE_S", 0)
+    async with notifying(mail("duty"), smtp=mailbox.settings) as notifier:
+        await tell(notifier, source={"event_id": "a"})
+        mailbox.connections[0].transport.pause_reading()
+        report = await tell(notifier, source={"event_id": "b"})
+    assert (len(mailbox.mails), report["duty"]["attempts"]) == (2, 1)
+
+
+async def test_real_warning_overtakes_a_backlog_of_drill_emails(notifying, mailbox, monkeypatch):
+    monkeypatch.setattr(email, "STALLED_S", 600)
+    release, accept = asyncio.Event(), mailbox.handle_DATA
+
+    async def slow(*args):
+        await release.wait()
+        return await accept(*args)
+
+    mailbox.handle_DATA = slow
+    # A link of one's own keeps people from sharing a mail.
+    links = [f"https://example.org/{n}" for n in range(30)]
+    drilled = [mail(f"p{n}", exercises=True, targets="Patras", unsubscribe_url=url) for n, url in enumerate(links)]
+    async with notifying(*drilled, mail("duty"), smtp=mailbox.settings | {"connections": 1}) as notifier:
+        notifier.publish(update(places={PATRAS: {}}), "exercise")
+        await until(lambda: mailbox.asked and notifier.state()["email"]["queued"] == 30)
+        await asyncio.sleep(0.1)
+        notifier.publish(update(), "actual")
+        await until(lambda: notifier.state()["email"]["queued"] == 31)
+        await asyncio.sleep(0.1)
+        release.set()
+        assert await notifier.drain(60)
+    assert mailbox.asked.index("duty@example.org") <= 2
+
+
+async def test_names_that_do_not_resolve_hold_up_nobody_else(notifying, receiver, monkeypatch):
+    release, look_up = threading.Event(), socket.getaddrinfo
+
+    def resolve(host, *args, **kwargs):
+        if host.startswith("hung"):
+            release.wait(120)
+            raise socket.gaierror(socket.EAI_AGAIN, "no answer")
+        return look_up("127.0.0.1", *args, **kwargs)
+
+    monkeypatch.setattr(socket, "getaddrinfo", resolve)
+    names = [*(f"hung{n}" for n in range(40)), "sound"]
+    everyone = [receiver.recipient(name, address=f"http://{name}.test:{receiver.port}/{name}") for name in names]
+    async with notifying(*everyone) as notifier:
+        try:
+            notifier.publish(update(), "actual")
+            await until(lambda: receiver.at("sound"), 30)
+        finally:
+            release.set()
+
+
+async def test_report_shows_whom_the_cancellation_did_not_reach(notifying, receiver):
+    receiver.script["deaf"].extend([204, 404])
+    async with notifying(receiver.recipient(), receiver.recipient("deaf")) as notifier:
+        assert (await tell(notifier))["hook"]["cancellation"] is None
+        await notifier.cancel("quake")
+        assert await notifier.drain(60)
+        lines = (await notifier.delivery_report("quake"))["recipients"]
+    assert {line["recipient"]: line["cancellation"] for line in lines} == {"hook": "sent", "deaf": "failed"}
+
+
+async def test_replay_spares_those_who_have_opted_out(notifying, twilio, tmp_path):
+    twilio.script[NUMBER].append((400, 21610))
+    everyone = [sms(exercises=True), sms("other", OTHER_NUMBER, exercises=True)]
+    async with notifying(*everyone, twilio=twilio.settings, path=tmp_path / "eew.sqlite") as notifier:
+        await tell(notifier)
+        settings = NotifySettings(recipient=everyone, twilio=twilio.settings | {"timeout_s": 60})
+        await deliver_exercise(settings, [ATHENS], [update()], data_dir=tmp_path)
+    assert (len(twilio.to(NUMBER)), len(twilio.to(OTHER_NUMBER))) == (0, 2)
 
 
 async def test_hung_smtp_recipient_does_not_hold_up_the_next(notifying, mailbox):

@@ -23,6 +23,9 @@ from eew.notify.wording import Letter, Wording
 MAX_BATCH = 50
 STALLED_S = 1.0
 """A connection that has spent this long on one message is joined by a spare, up to twice the pool's size."""
+IDLE_S = 30.0
+"""An older connection is not used again: a firewall may have forgotten it, and a warning would wait out the timeout."""
+_RANKS = {"warning": 0, "cancel": 0, "update": 1}
 _POLICY = SMTP.clone(cte_type="7bit", max_line_length=998)
 _BODY_POLICY = SMTP.clone(cte_type="7bit")
 
@@ -39,6 +42,7 @@ class Mail(NamedTuple):
 @dataclass(eq=False)
 class _Addressee:
     address: str
+    rank: tuple[bool, int]
     done: asyncio.Future[None] = field(default_factory=asyncio.Future)
 
 
@@ -69,6 +73,11 @@ def _fault(error: Exception) -> DeliveryError:
     return DeliveryError(f"mail server: {cause}", unanswered=lost)
 
 
+def _rank(message: Message | Notice) -> tuple[bool, int]:
+    """The backlog holds hundreds of mails that have left the lane, so it keeps the lane's order too."""
+    return (False, 2) if isinstance(message, Notice) else (message.status != "actual", _RANKS.get(message.kind, 3))
+
+
 def _refusal(code: int, text: str) -> DeliveryError:
     return DeliveryError(f"SMTP {code} {text}", permanent=code >= 500)
 
@@ -84,7 +93,7 @@ class EmailChannel(Channel):
         self.timeout_s = 6 * settings.timeout_s
         self.window = self.ceiling = 2 * settings.connections * MAX_BATCH
         self._backlog: dict[Mail, list[_Addressee]] = {}
-        self._idle: list[aiosmtplib.SMTP] = []
+        self._idle: dict[aiosmtplib.SMTP, float] = {}
         self._carriers: dict[asyncio.Task[None], float] = {}
         self._timer: asyncio.TimerHandle | None = None
         self._one_offs = asyncio.Semaphore(2)
@@ -137,7 +146,7 @@ class EmailChannel(Channel):
             raise DeliveryError("the mail channel was closed")
         recipient = member.recipient
         mail = Mail(message.id, self._wording.letter(recipient, message, time.time()), recipient.unsubscribe_url)
-        addressee = _Addressee(recipient.address)
+        addressee = _Addressee(recipient.address, _rank(message))
         self._backlog.setdefault(mail, []).append(addressee)
         self._dispatch()
         await addressee.done
@@ -164,7 +173,7 @@ class EmailChannel(Channel):
                     self._timer.cancel()
                 self._timer = asyncio.get_running_loop().call_later(STALLED_S / 4, self._dispatch)
                 return
-            mail = next(iter(self._backlog))
+            mail = min(self._backlog, key=lambda each: self._backlog[each][0].rank)
             waiting = [a for a in self._backlog[mail] if not a.done.done()]
             share = min(math.ceil(len(waiting) / size), MAX_BATCH)
             self._backlog[mail] = waiting[share:]
@@ -174,6 +183,14 @@ class EmailChannel(Channel):
                 task = asyncio.create_task(self._carry(mail, waiting[:share]))
                 self._carriers[task] = now
                 task.add_done_callback(self._carried)
+
+    def _take_idle(self) -> aiosmtplib.SMTP | None:
+        while self._idle:
+            connection, since = self._idle.popitem()
+            if time.monotonic() - since < IDLE_S:
+                return connection
+            connection.close()
+        return None
 
     def _carried(self, task: asyncio.Task[None]) -> None:
         del self._carriers[task]
@@ -193,8 +210,8 @@ class EmailChannel(Channel):
 
     async def _deliver(self, content: bytes, batch: list[_Addressee]) -> dict[str, DeliveryError]:
         while True:
-            reused = bool(self._idle)
-            connection = self._idle.pop() if reused else await self.connect()
+            reused = self._take_idle()
+            connection = reused or await self.connect()
             # Whoever stopped waiting meanwhile did so because the message expired.
             addresses = list(dict.fromkeys(a.address for a in batch if not a.done.done()))
             try:
@@ -205,7 +222,7 @@ class EmailChannel(Channel):
                 if not (reused and dropped):
                     raise
             else:
-                self._idle.append(connection)
+                self._idle[connection] = time.monotonic()
                 return refused
 
     async def _transact(

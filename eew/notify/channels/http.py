@@ -13,6 +13,7 @@ from yarl import URL
 from eew import __version__
 from eew.notify import guard
 from eew.notify.channels.base import Channel, DeliveryError, describe, tls_context
+from eew.notify.channels.resolver import Resolver
 from eew.notify.plan import Member
 from eew.notify.settings import WebhookSettings
 
@@ -79,12 +80,14 @@ class HttpChannel(Channel):
         """Guarded addresses get a pool of their own, lest they reuse a trusted recipient's connection."""
         self.ceiling = _connection_limit()
         context = await asyncio.to_thread(tls_context, self._settings.ca_file)
+        self._resolver = Resolver()
         self._sessions = {
             guarded: aiohttp.ClientSession(
                 connector=aiohttp.TCPConnector(
                     limit=0,
                     ssl=context,
                     keepalive_timeout=2 * WARM_EVERY_S,
+                    resolver=self._resolver,
                     ttl_dns_cache=60,
                     socket_factory=guard.public_socket if guarded else None,
                 ),
@@ -101,6 +104,7 @@ class HttpChannel(Channel):
         """Close both pools."""
         self._warming.cancel()
         await asyncio.gather(self._warming, *(s.close() for s in self._sessions.values()), return_exceptions=True)
+        await self._resolver.close()
 
     def _is_guarded(self, member: Member) -> bool:
         return member.source == "api" and not self._settings.allow_private_hosts
