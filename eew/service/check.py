@@ -102,8 +102,8 @@ def _without_source(setup: Setup) -> list[str]:
             patterns.append(source.station)
         else:
             return []  # Its data names the stations, so it may bring any.
-    fed = compile_patterns(patterns)
-    return [name for name in setup.inventory.stations if not fed.match(name)]
+    fed = compile_patterns(map(str.upper, patterns))
+    return [name for name in setup.inventory.stations if not fed.match(name.upper())]
 
 
 def _check_engine(setup: Setup) -> Finding:

@@ -108,3 +108,15 @@ async def test_data_is_judged_by_the_configured_latency(tmp_path):
     while not (await asyncio.wait([checking], timeout=0.25))[0]:
         send_udp(port, shake_datagram("EHZ", start := start + 0.25, range(25)))
     assert any("is over 5 s old" in finding.message for finding in checking.result())
+
+
+@pytest.mark.parametrize("listed", ["am,r1,ehz", "AM,R1,EHZ"])
+@pytest.mark.parametrize("named", ["am.r1", "AM.R1"])
+async def test_a_shake_is_heard_in_whatever_case_its_name_was_typed(tmp_path, listed, named):
+    port = free_port(socket.SOCK_DGRAM)
+    config = configure(tmp_path, {"shake-udp": {"port": port, "station": named}})
+    (tmp_path / "stations.csv").write_text(STATIONS.replace("AM,R1,EHZ", listed))
+    checking = asyncio.create_task(check(config, 30))
+    while not (await asyncio.wait([checking], timeout=0.25))[0]:
+        send_udp(port, shake_datagram("EHZ", time.time() - 0.25, range(25)))
+    assert any(finding.message.startswith("live data from AM.R1,") for finding in checking.result())

@@ -192,6 +192,15 @@ async def test_tls_trusts_only_the_authority_and_the_name_given(tmp_path):
             assert (await run.received(1))[0].samples.tolist() == list(range(25))
 
 
+async def test_a_server_that_was_delivering_is_not_blamed_for_its_station_list(caplog):
+    async with (
+        scripted(b"SL000001" + encode(nth(0))[0] + b"END") as (port, _),
+        running(SeedLinkSettings(port=port), inventory_of(A)) as run,
+    ):
+        await run.counts("failures")
+    assert "broke off (the server ended the stream)" in caplog.text
+
+
 async def test_a_record_with_a_bad_checksum_costs_only_itself():
     name = "XX.LONGER..HHZ"
     bad = bytearray(encode(nth(0, name))[0])

@@ -1,6 +1,7 @@
 """``stations.csv``, the station list that people type."""
 
 import logging
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -58,6 +59,11 @@ def parse_stations_csv(data: bytes, file: Path | str, *, strict: bool = False) -
     return [Epoch(channel) for channel, _ in channels.values()]
 
 
+def _in_full(row: Row) -> bool:
+    """Whether the row is as the writer gives it, and so is believed to the letter."""
+    return "vertical" in row.cells
+
+
 def _code(row: Row, column: str) -> str:
     code = row.optional_text(column) or ""
     if not CODE.fullmatch(code):
@@ -85,7 +91,7 @@ def _position(row: Row, name: str) -> tuple[float, float]:
         raise row.error(f"station {name} has no coordinates: fill in its latitude and longitude")
     position = row.position()
     # A row in full, as the writer gives it, may really be at 0, 0; a typed one holds a placeholder.
-    if position_fault(*position) and "vertical" not in row.cells:
+    if position_fault(*position) and not _in_full(row):
         raise row.error(f"station {name} has no coordinates: 0, 0 is in the ocean")
     return position
 
@@ -93,13 +99,15 @@ def _position(row: Row, name: str) -> tuple[float, float]:
 def _location(row: Row, instrument: Instrument | None) -> str:
     location = _code(row, "location") or (instrument.location if instrument else "")
     # A spreadsheet turns 00 into 0 and 01 into 1; only in a row written in full is a lone digit believed.
-    if location == "0" or (location.isdigit() and "vertical" not in row.cells):
+    if location == "0" or (location.isdigit() and not _in_full(row)):
         return location.zfill(2)
     return location.removeprefix("--")
 
 
 def _channel(row: Row, code: str, instrument: Instrument | None) -> Channel:
     network, station = _code(row, "network"), _code(row, "station")
+    if not _in_full(row):  # Instruments send their codes in capitals, however people type them.
+        network, station = (unicodedata.normalize("NFKC", text).upper() for text in (network, station))
     channel = Channel(
         network,
         station,
@@ -130,8 +138,8 @@ def _channel(row: Row, code: str, instrument: Instrument | None) -> Channel:
 
 
 def _assumed_instrument(row: Row, channel: Channel) -> Instrument | None:
-    """A Raspberry Shake is known by its codes, and without a gain it would warn nobody. A row in full is believed."""
-    if any(row.optional_text(column) for column in ("model", "sensitivity", "units")) or "vertical" in row.cells:
+    """A Raspberry Shake is known by its codes, and without a gain it would warn nobody."""
+    if any(row.optional_text(column) for column in ("model", "sensitivity", "units")) or _in_full(row):
         return None
     return shake_by_codes(channel.network, channel.code)
 

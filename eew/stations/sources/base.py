@@ -129,11 +129,14 @@ class LiveSource(ABC):
 
     async def check(self, inventory: Inventory, timeout_s: float = 10.0, *limits_s: float) -> list[Finding]:
         """Listen until the source's stations are heard or the time is up, and say what to mend."""
-        intake, expected = Intake(inventory, None, *limits_s), self._expected(inventory)
+        intake = Intake(inventory, None, *limits_s)
+        expected = list(map(Matcher(inventory).named, self._expected(inventory)))
         channels = await self._sample(intake, expected, timeout_s)
         findings = [Finding("warning", self.name, text) for text in self._complaints.values()]
         if not self._counters["packets"]:
-            cause = self._last_failure or f"no data in {timeout_s:g} s: {self._silence_advice()}"
+            refused = self._counters["refused"] or self._counters["drill_refused"]
+            advice = "all that came was refused, as follows" if refused else self._silence_advice()
+            cause = self._last_failure or f"no data in {timeout_s:g} s: {advice}"
             findings.insert(0, Finding("error", self.name, cause))
         elif self._counters["failures"]:
             findings.append(Finding("warning", self.name, self._last_failure))
@@ -192,7 +195,7 @@ class LiveSource(ABC):
     def _junk(self, cause: object, station_id: str | None = None) -> None:
         self._complain("junk", f"ignored an unreadable message: {cause}")
         if station_id:
-            self._intake.junk(station_id)
+            self._intake.junk(self._matcher.named(station_id))
 
     def _complain(self, counter: str, text: str) -> None:
         """Count every time, but log only the first, so that a flood cannot fill the disk."""

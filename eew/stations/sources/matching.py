@@ -41,9 +41,14 @@ class Matcher:
             return found[0].id
         return channel_id
 
+    def named(self, station_id: str) -> str:
+        """The inventory's spelling of a station that was typed in small letters."""
+        stations = self.inventory.stations
+        return station_id.upper() if station_id not in stations and station_id.upper() in stations else station_id
+
     def channels(self, station_id: str) -> tuple[Channel, ...]:
         """The station's channels; none if it is unknown."""
-        station = self.inventory.stations.get(station_id)
+        station = self.inventory.stations.get(self.named(station_id))
         return station.channels if station else ()
 
     def station_called(self, code: str) -> str | None:

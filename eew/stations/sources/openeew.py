@@ -110,7 +110,7 @@ class OpenEEWSource(LiveSource):
         except Junk as cause:
             self._junk(cause)
             return
-        station_id = self._station_of(message)
+        station_id = self._matcher.named(self._station_of(message))
         channels = self._channels_by_axis(station_id)
         if not channels:
             self._deliver(Packet(f"{station_id}..BNZ", now, _SLOW_HZ, message.axes["x"]), now)

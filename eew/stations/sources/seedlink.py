@@ -115,20 +115,23 @@ class SeedLinkSource(LiveSource):
         except TimeoutError:
             raise SourceDown(f"{host}:{port} did not answer in time: check host, port, tls and any firewall") from None
         except (SeedLinkError, OSError, ValueError) as error:
-            raise SourceDown(f"{host}:{port} {self._explain(error, client.server_id is not None)}") from None
+            explained = self._explain(error, client.server_id is not None, self._heard_at >= began)
+            raise SourceDown(f"{host}:{port} {explained}") from None
         finally:
             self._choose_next(self._heard_at >= began, client.server_id is not None)
             with suppress(TimeoutError):
                 async with asyncio.timeout(1):
                     await client.close()
 
-    def _explain(self, error: Exception, greeted: bool) -> str:
+    def _explain(self, error: Exception, greeted: bool, delivered: bool) -> str:
         cause = error.__cause__
         if isinstance(cause, ssl.SSLCertVerificationError):
             return (
                 f"has a certificate that is not trusted ({cause.verify_message}): set host to the name on it, "
                 "and ca_file to its authority's certificate"
             )
+        if delivered:
+            return f"broke off ({_in_brief(error)}): if it does so often, check the link and ask its operator"
         advice = self._silence_advice() if greeted else "check host and port, tls, and that the server runs"
         return f"failed ({_in_brief(error)}): {advice}"
 
