@@ -12,7 +12,7 @@ from eew.eta.types import Target
 from eew.geo import Floats, distance_km, to_space
 from eew.origin.event import Event, passage, rupture_s
 from eew.origin.locate import Location
-from eew.origin.network import Network
+from eew.origin.network import Indices, Network
 from eew.origin.strong import G, pga_g
 from eew.shaking.models.base import Estimate
 from eew.shaking.predict import Predictor
@@ -57,7 +57,7 @@ class Forecaster:
         stated = np.array([target.vs30 or np.nan for target in targets], dtype=np.float64)
         self._vs30 = np.where(np.isnan(stated), predictor.vs30_at(self._latitude, self._longitude), stated)
         self._station_vs30 = predictor.vs30_at(network.latitude, network.longitude)
-        self._near: dict[int, Floats] = {}
+        self._near: dict[int, Indices] = {}
 
     def of_event(self, event: Event) -> tuple[Forecast, ...]:
         """From the source as the stations bear it out, and from the shaking near each target."""
@@ -79,7 +79,9 @@ class Forecaster:
         ln_pga = np.maximum(ln_source, ln_nearby)
         known = np.isfinite(ln_pga)
         shift = np.where(known, ln_pga - pga.ln_median, 0)
-        shaking = self._predictor.shaking(*(Estimate(e.ln_median + shift, e.sigma) for e in (pga, pgv)))
+        shaking = self._predictor.shaking(
+            Estimate(pga.ln_median + shift, pga.sigma), Estimate(pgv.ln_median + shift, pgv.sigma)
+        )
 
         p, s = (source.origin_time + wave(distance, source.depth_km) for wave in (self._times.p, self._times.s))
         spread = np.sort(source.sample_times[::3] + self._times.s(arcs, depths_km), axis=1)
@@ -87,10 +89,11 @@ class Forecaster:
         earliest, latest = np.minimum(spread[:, 1], s) - model_s, np.maximum(spread[:, -2], s) + model_s
         ends = latest + LINGER_S + 2 * rupture_s(magnitude) + 0.1 * distance
 
-        sizes = (np.where(known, values, None).tolist() for values in (shaking.mmi, shaking.pga_g, shaking.pgv_cms))
+        peaks = np.array([shaking.mmi, shaking.pga_g, shaking.pgv_cms], dtype=object)
+        peaks[:, ~known] = None
         timing = (values.tolist() for values in (p, s, earliest, latest, ends))
         basis = np.where(ln_nearby > ln_source, "neighbours", "source").tolist()
-        return tuple(map(Forecast, self._targets, distance.tolist(), *sizes, *timing, basis))
+        return tuple(map(Forecast, self._targets, distance.tolist(), *peaks.tolist(), *timing, basis))
 
     def _from_source(
         self, size: float, distance: Floats, depth_km: float, vs30: ArrayLike
@@ -129,11 +132,14 @@ class Forecaster:
         )
 
         # Until the waves have passed, a station only bounds its PGA: below by its peak so far, above by its P.
+        # A vertical alone, or a velocity sensor's narrower band, may miss much of it even then.
         horizontal = components[:, 1] >= 0
         least = pga_g(network, sensors, picked, end) * np.where(horizontal, 1 / VECTOR_OVER_MEAN, 1.5)
         most = np.maximum(S_OVER_P * history.largest(components[:, 0], ACCELERATION, picked, end) / G, least)
         most = np.where(end - picked > 1 + rupture_s(event.magnitude) / 2, most, np.inf)
-        most = np.where(end > (waves.s + waves.over) / 2, least, most)
+        most = np.where(
+            end > (waves.s + waves.over) / 2, least * np.where(horizontal & network.accelerometer[sensors], 1, 3), most
+        )
         most = np.where(history.unclipped_until(components, picked, end) < end, np.inf, most)
         # What was already shaking a station before P, noise or coda, is no bound on this earthquake from below.
         least = np.where(least > 1.5 * pga_g(network, sensors, picked - 5, picked - 0.5), least, 0)

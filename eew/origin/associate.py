@@ -128,5 +128,6 @@ class Associator:
             event.id += "b"
         names = ", ".join(self._fitter.network.station_ids[onset.station] for onset in event.onsets)
         self._pool.notes.append(Note(now, event.id, "declared", f"{names} agree"))
+        event.in_sequence = bool(self._fitter.zones)
         self._events.append(event)
         return event

@@ -16,6 +16,8 @@ VAULT_RATE = 1 / (4 * 86400)
 """Of strong false picks at an observatory's station."""
 SCHOOL_RATE = 1 / 7200
 """Of strong, brief false picks in a building."""
+TRADE_OFF = 3.0
+"""A rare pick with a common one is as unlikely as two middling ones, so noise has several ways to reach any odds."""
 MEMORY_S = 86400.0
 RECENT_S = 900.0
 MAX_TRIALS = 50
@@ -59,7 +61,7 @@ class Strays:
             # One station's own few picks say little, so those of the whole network count as well.
             count = np.count_nonzero(stations == onset.station) + len(stations) / len(network.station_ids)
             learned = max(learned, count / 2 / np.clip(onset.time - oldest, RECENT_S, span_s))
-        return float(rate + learned)
+        return float(rate + TRADE_OFF * learned)
 
 
 def coincidence_rate(sites: int, rates: Sequence[float], exposures_s: Sequence[float]) -> float:

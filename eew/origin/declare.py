@@ -54,7 +54,7 @@ class Declarer:
         if len(kept) < settings.min_stations or (
             len(kept) < len(group) and (chance := self._chance(kept, budget)) > budget
         ):
-            return Proposal(refusal="the picks around it fit no one source")
+            return Proposal(refusal="no source fits both the picks around it and the silent stations")
         event = Event(name_event(kept[0].time, kept[0].pick.channel_id), kept[0].time, fit.location)
         event.members, event.chance = {onset.site: onset for onset in kept}, chance / budget
         if event.support < MIN_SUPPORT or not (same_wave or fit.location.misses < 0.3):
@@ -99,7 +99,7 @@ class Declarer:
         rates = [self._strays.rate(network, onset) for onset in group]
         exposures_s = (as_near * fitting_s).tolist()
         each = np.minimum(1, np.multiply(rates, [exposures_s[0], *exposures_s]))
-        borrowed = each.prod() / each.min()
+        borrowed = float(each.prod() / each.min())
         return max(coincidence_rate(len(sites), rates, exposures_s), budget * borrowed / MAX_BORROWED)
 
 

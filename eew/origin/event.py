@@ -55,6 +55,8 @@ class Event:
     shaken: dict[int, float] = field(default_factory=dict)
     """Confirmed PGA in g, by station."""
     shaken_at: float = -math.inf
+    in_sequence: bool = False
+    """Declared in the minutes after a large earthquake."""
     state: Literal["active", "cancelled", "ended"] = "active"
     reason: str = ""
 
@@ -62,6 +64,11 @@ class Event:
     def onsets(self) -> list[Onset]:
         """The members in order of time."""
         return sorted(self.members.values(), key=lambda onset: (onset.time, onset.channel))
+
+    @property
+    def minor_aftershock(self) -> bool:
+        """One of a crowd: sized in another's coda and so overrated, with the next one likely seconds behind it."""
+        return self.in_sequence and (self.magnitude or 0) < 6
 
     @property
     def support(self) -> float:

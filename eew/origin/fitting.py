@@ -25,7 +25,7 @@ PICK_LAG_S = 0.4
 """A station may take this long to pick a wave that has reached it."""
 UPPER_CRUST_KM_S = 5.5
 FIT_SIGMAS = 3.5
-MIN_DOUBT, S_DOUBT = 0.01, 0.1
+MIN_DOUBT, S_DOUBT = 0.003, 0.1
 AMPLITUDE_SCATTER = 1.0
 """Of ln amplitude between stations at one distance, from radiation and the ground."""
 
@@ -57,7 +57,7 @@ class Fitter:
         self._locator = Locator(times, settings)
 
     def fit(self, onsets: Sequence[Onset], event: Event | None = None) -> Fit:
-        """Locate from P picks in order of time, and from what is known of their event. It keeps one pick a site at most."""
+        """Locate from P picks in order of time, and from what is known of their event. Keeps one pick a site."""
         network, first, used = self.network, onsets[0], onsets[:MAX_PICKS]
         s_times, guess = (event.s_times, event.location) if event else ({}, None)
         with_s = [*{o.site: o for o in used if o.site in s_times}.values()][:MAX_S_PICKS]
@@ -66,12 +66,13 @@ class Fitter:
         picks[: len(used), search.SIGMA] = sigma_s(used, first.time)
         picks[: len(used), search.LN_AMPLITUDE] = np.log([o.amplitude for o in used])
         picks[: len(used), search.AMPLITUDE_WEIGHT] = [self._amplitude_weight(o) for o in used]
-        picks[:, search.DOUBT] = [MIN_DOUBT + 0.5 / o.snr**3 for o in used] + [S_DOUBT] * len(with_s)
+        picks[:, search.DOUBT] = [MIN_DOUBT + 0.3 / o.snr**3 for o in used] + [S_DOUBT] * len(with_s)
         s_rows = picks[len(used) :]
         s_rows[:, search.PHASE] = search.S
         # A long rupture's S builds up slowly, so its steepest rise may come well after its start.
-        s_error_s = np.hypot(S_ERROR_S, min(rupture_s(event.magnitude) / 6, 2) if event else 0)
-        s_rows[:, search.SIGMA] = np.hypot(s_error_s, 1.5 * MODEL_ERROR_SHARE * s_rows[:, search.TIME])
+        late_s = min(rupture_s(event.magnitude) / 10, 1.5) if event else 0.0
+        s_rows[:, search.TIME] -= late_s
+        s_rows[:, search.SIGMA] = np.hypot(S_ERROR_S + late_s, 1.5 * MODEL_ERROR_SHARE * s_rows[:, search.TIME])
         climb_s = network.elevation_km[[o.station for o in (*used, *with_s)]] / UPPER_CRUST_KM_S
         picks[:, search.TIME] -= climb_s * (1 + 0.7 * picks[:, search.PHASE])
 
@@ -102,7 +103,7 @@ class Fitter:
 
     def _amplitude_weight(self, onset: Onset) -> float:
         """An amplitude says little while it is still growing, near the noise, or without a calibration."""
-        grown = min(1.0, max(onset.seen_s, 0.1) / MEASURE_S) ** 2
+        grown = min(1.0, max(onset.seen_s, 0.1) / MEASURE_S) ** 2 * (0.2 if onset.next_time - onset.time < 3 else 1)
         return grown / AMPLITUDE_SCATTER**2 * (1.0 if self.network.calibrated[onset.sensor] and onset.clear else 0.3)
 
     def _table(self, first: Onset, stations: Sequence[int] | Indices) -> Floats:

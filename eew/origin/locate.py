@@ -87,7 +87,7 @@ class Location:
 def _draw(weights: Floats, count: int) -> NDArray[np.intp]:
     """Systematic sampling: indices in proportion to the weights, with no randomness."""
     running = np.cumsum(weights)
-    return np.searchsorted(running, (np.arange(count) + 0.5) / count * running[-1])
+    return np.asarray(np.searchsorted(running, (np.arange(count) + 0.5) / count * running[-1]))
 
 
 class Locator:

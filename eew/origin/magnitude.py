@@ -95,6 +95,10 @@ class Sizer:
             return
         event.readings = {int(windows.sites[i]): (float(magnitudes[i]), float(quality[i])) for i in best}
         magnitude, error = _combine(magnitudes[best], weights[best], heard_s[best], windows.cut_short[best])
+        nearest = best[windows.distance_km[best].argmin()]
+        if event.in_sequence and windows.end[nearest] > windows.s[nearest] + 2 and not windows.cut_short[nearest]:
+            # Among crowded aftershocks a distant station's waves may be another's. The nearest one's are not.
+            magnitude = min(magnitude, float(magnitudes[nearest]) + 2 * STATION_SCATTER)
         by_distance = min(1, 0.6 * event.location.uncertainty_km / (np.median(windows.distance_km) + 15))
         event.magnitude, event.magnitude_uncertainty = magnitude, float(np.hypot(error, by_distance / 2))
 
@@ -122,7 +126,9 @@ class Sizer:
         p_end = np.maximum(np.minimum(soonest, seen) // FRAME_S * FRAME_S, p + 2 * FRAME_S)
         s = np.maximum(p + 0.9 * (waves.s - waves.p), p_end)
         clipped_at = np.fmax.reduce(history.clipped_at[components], axis=1)
-        upset = (history.unclipped_until(components, p - SPAN_S, p) < p) | ((p - RECOVERY_S < clipped_at) & (clipped_at < p))
+        upset = (history.unclipped_until(components, p - SPAN_S, p) < p) | (
+            (p - RECOVERY_S < clipped_at) & (clipped_at < p)
+        )
         return _Windows(sites, components, waves.distance_km, p, p_end, s, sound, upset, cut_short)
 
     def _read(self, event: Event, w: _Windows) -> tuple[Floats, Floats]:
@@ -144,7 +150,10 @@ class Sizer:
         shortest = peak(vertical, HIGH_BAND, w.end)[0] / (2 * np.pi * 5) ** 2
         short = np.where(short_snr >= 2, S_OVER_P * short, np.minimum(S_OVER_P * short, 2 * shortest))
         early = _blend(pd_magnitude(pd, *place), pd_snr, local_magnitude(short, *place), 6.0)
-        early = np.maximum(early, np.where(late_snr >= MIN_SNR, pd_magnitude(late_pd, *place) - 0.3, -np.inf))
+        # A small earthquake's later P is reflections, and reads high. A large one's is its rupture going on.
+        late = pd_magnitude(late_pd, *place)
+        late -= 0.3 * np.where(w.s - w.p < P_WINDOW_S, np.clip(6.5 - late, 0, 1), 1)
+        early = np.maximum(early, np.where(late_snr >= MIN_SNR, late, -np.inf))
 
         # From the whole train. A vertical alone records about half of the three-component peak.
         missing = np.where(w.components[:, 1] < 0, 2.0, 1.0)
@@ -161,8 +170,8 @@ class Sizer:
         p_share = np.clip((7 - whole) / 4, 0, 1 / 3) * (pd_snr >= MIN_SNR)
         settled = np.maximum(whole + p_share * (early - whole), whole - 0.3)
         growing = np.maximum(early, whole - 0.3)
-        clear = (late_snr >= MIN_SNR) | ((long_snr >= MIN_SNR) & (arrived > 0))
-        quality = np.where(clear, 1.0, np.where(np.maximum(short_snr, whole_snr) >= 2, 0.4, 0.1)) * (pd > 0)
+        snr = np.max([late_snr, long_snr * (arrived > 0), short_snr / 2, whole_snr / 2], axis=0)
+        quality = np.clip(snr / MIN_SNR, 0.2, 1) ** 2 * (pd > 0)
         # Next to the fault, amplitudes follow the nearest slip and not the whole rupture.
         reach = np.hypot(*place)
         return arrived * settled + (1 - arrived) * growing, quality * reach / (reach + 15)

@@ -87,7 +87,9 @@ def join(event: Event, onsets: Sequence[Onset], notes: list[Note]) -> None:
 def _offers(fitter: Fitter, event: Event, onsets: list[Onset]) -> list[Onset]:
     """The pick at each site that could best be this event's P."""
     members = event.onsets[:MAX_PICKS]
-    onsets = [o for o in onsets if o.objection != PRECURSOR and (o.clear or o.time > members[0].time or not o.objection)]
+    onsets = [
+        o for o in onsets if o.objection != PRECURSOR and (o.clear or o.time > members[0].time or not o.objection)
+    ]
     onsets = [onset for onset in onsets if not _outshone(onset, members)]
     if not onsets:
         return []
@@ -97,11 +99,15 @@ def _offers(fitter: Fitter, event: Event, onsets: list[Onset]) -> list[Onset]:
     excess = np.array([onset.amplitude for onset in onsets]) / expected_amplitude(fitter.network, event, distance)
     weakest = np.array([1e-3 if onset.seen_s < 1 else 1 / TOO_WEAK for onset in onsets])
     plausible = (misfit_s <= allowed_s) & (excess > weakest) & (excess < TOO_WEAK)
-    clear, foreign = np.array([(onset.clear, onset.echo_of not in ("", event.id)) for onset in onsets]).T
+    clear, foreign, sooner = np.array(
+        [(o.clear, o.echo_of not in ("", event.id), o.time < members[0].time) for o in onsets]
+    ).T
     if not settled(event):
-        # A loose location fits many a pick, so it takes none that another earthquake explains, or that is too strong.
+        # A loose location fits many a pick, so it is wary of those that another earthquake explains.
         reopens = clear & ~foreign & (misfit_s <= allowed_s + DOUBT_S) & (excess > weakest)
-        plausible = (plausible | reopens) & (clear | ~foreign) & (excess < 2 * TOO_STRONG)
+        plausible = (plausible | reopens) & (~foreign | (clear & ~sooner & (excess > 0.2))) & (excess < 2 * TOO_STRONG)
+    # A pick before the first would lie nearer the source, and be no weaker by much.
+    plausible &= ~sooner | np.array([onset.amplitude > members[0].amplitude / 5 for onset in onsets])
     best: dict[int, Onset] = {}
     for index in sorted(np.flatnonzero(plausible), key=lambda i: (misfit_s[i] // 1, onsets[i].time)):
         best.setdefault(onsets[index].site, onsets[index])
@@ -115,6 +121,9 @@ def later_waves(fitter: Fitter, event: Event, onsets: Sequence[Onset]) -> list[O
     picked = np.array([onset.time for onset in onsets])
     early_s = 2 + 0.08 * (waves.p - event.location.origin_time) + min(event.location.uncertainty_km, 50) / 10
     inside = (picked >= waves.p - early_s) & (picked <= waves.over)
+    if event.minor_aftershock:
+        near_s = np.abs(picked - waves.s - 0.5) < 1.5 + 0.1 * (waves.s - event.location.origin_time)
+        inside &= near_s | (picked < waves.p + GROWTH_S)
     if not inside.any():
         return []
     scale = np.array([onset.scale for onset in onsets])

@@ -29,7 +29,8 @@ def same_rupture(new: Event, known: Event) -> bool:
     if not known.members:
         return _apart_km(new, known) < 50 + doubt_km and abs(later_s) < 30
     # A rupture that is already large may jump to another fault, and its size is still underrated.
-    reach_km, pause_s = (50, 10.0) if (known.magnitude or 0) >= 5 else (20, membership.GROWTH_S)
+    large = (known.magnitude or 0) >= 5 and not known.minor_aftershock
+    reach_km, pause_s = (50, 10.0) if large else (20, membership.GROWTH_S)
     return _apart_km(new, known) < reach_km + doubt_km / 2 + 3 * lasts_s and -5 < later_s < pause_s + 1.5 * lasts_s
 
 
@@ -56,7 +57,9 @@ def aftershock_budget(network: Network, events: Sequence[Event], seed: Onset) ->
     for event in events:
         if event.magnitude is not None and len(event.members) >= 4 and event.state != "cancelled":
             near = network.distances_km(event.location.point, [seed.station])[0] < SEQUENCE_KM
-            budget += near * FALSE_SHARE * min(1.0, 10 ** (event.magnitude - 6.5)) / (abs(seed.time - event.began) + 100)
+            budget += (
+                near * FALSE_SHARE * min(1.0, 10 ** (event.magnitude - 6.5)) / (abs(seed.time - event.began) + 100)
+            )
     return budget
 
 

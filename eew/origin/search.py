@@ -9,8 +9,11 @@ from eew.geo import Floats
 
 EAST, NORTH, TIME, SIGMA, PHASE, LN_AMPLITUDE, AMPLITUDE_WEIGHT, DOUBT = range(8)
 """Columns of a table of picks. ``DOUBT`` is a pick's likelihood if it has nothing to do with the source, beside 1
-for a perfect fit. In a table of silent stations ``TIME`` is the end of the data, ``SIGMA`` the time that a pick
-takes, and ``LN_AMPLITUDE`` the most that the station has recorded. A row for S has the time before which it had not come."""
+for a perfect fit.
+
+In a table of silent stations ``TIME`` is the end of the data, ``SIGMA`` the time that a pick takes, and
+``LN_AMPLITUDE`` the most that the station has recorded. A row for S has the time before which it had not come.
+"""
 COLUMNS = 8
 
 P, S, SPREADING = range(3)
@@ -83,7 +86,7 @@ def evaluate(table: Floats, trials: Floats, picks: Floats, silent: Floats) -> Fl
             total, weights = total + weight * levels[pick], weights + weight
         level, likelihood, misses = total / weights, 1.0, 0.0
         for pick in range(len(picks)):
-            by_amplitude = 1 / (1 + picks[pick, AMPLITUDE_WEIGHT] * (levels[pick] - level) ** 2 / 2)
+            by_amplitude = fit((levels[pick] - level) * math.sqrt(picks[pick, AMPLITUDE_WEIGHT]), 1.0)
             likelihood *= picks[pick, DOUBT] + implied[pick] * by_amplitude
         for station in range(len(silent)):
             distance = math.sqrt((silent[station, EAST] - east) ** 2 + (silent[station, NORTH] - north) ** 2)

@@ -13,11 +13,15 @@ from eew.origin.event import Event, name_event, passage
 from eew.origin.locate import Location, spreading
 from eew.origin.network import Network
 from eew.origin.settings import OriginSettings
-from eew.trigger.types import ACCELERATION, VELOCITY
+from eew.trigger.types import ACCELERATION, HIGH_BAND, LOW_BAND, VELOCITY
 
 G = 9.80665
 MAX_SHAKING_HZ = 8.0
 """Acceleration counts only as far as the velocity bears it out at this frequency. Footsteps and doors are higher."""
+MIN_IN_BAND = 0.2
+"""At least this share of an earthquake's PGA lies in the picking band. Next to none of a tilt's does."""
+UNMOVED = 30.0
+"""A station that records this many times less than its neighbours has not felt their earthquake."""
 RISE = 3.0
 DISTURBED_S = 30.0
 UNLOCATED_KM = 30.0
@@ -32,12 +36,14 @@ def pga_g(network: Network, sensors: ArrayLike, start: ArrayLike, end: ArrayLike
 
 
 def _felt_g(network: Network, sensors: NDArray[np.intp], start: ArrayLike, end: ArrayLike) -> Floats:
-    """PGA for warning: the vertical counts too, since P shows there first, and rattles do not."""
+    """PGA for warning: the vertical counts too, since P shows there first, and rattles and tilts do not."""
     components, history = network.components[sensors], network.history
     peak = np.maximum(
         pga_g(network, sensors, start, end), history.largest(components[:, 0], ACCELERATION, start, end) / G
     )
-    return np.minimum(peak, 2 * np.pi * MAX_SHAKING_HZ * history.largest(components, VELOCITY, start, end) / G)
+    peak = np.minimum(peak, 2 * np.pi * MAX_SHAKING_HZ * history.largest(components, VELOCITY, start, end) / G)
+    in_band = np.hypot(*(history.largest(components, band, start, end) for band in (LOW_BAND, HIGH_BAND))) / G
+    return np.where(in_band > 0, np.minimum(peak, in_band / MIN_IN_BAND), peak)
 
 
 @dataclass(slots=True)
@@ -86,13 +92,16 @@ class ShakingWatch:
         fresh = self._read(since)
         if not fresh:
             return []
-        grown = []
+        grown: list[Event] = []
         stations = np.array(list(self._shaking))
         level_g = np.array([shaking.pga_g for shaking in self._shaking.values()])
         at = np.array([shaking.at for shaking in self._shaking.values()])
         claims = np.array([self._claim(event, stations, at) for event in events] or np.zeros((1, len(stations))))
         for index in np.flatnonzero(np.isin(stations, fresh)).tolist():
-            station, cause = int(stations[index]), events[claims[:, index].argmax()] if claims[:, index].any() else None
+            station, cause = (
+                int(stations[index]),
+                events[int(claims[:, index].argmax())] if claims[:, index].any() else None,
+            )
             if cause is None:
                 if level_g[index] >= self._high_g and (event := self._declare(station, stations[~claims.any(axis=0)])):
                     return [*grown, event]
@@ -155,4 +164,19 @@ class ShakingWatch:
         location = Location.around(*place, depth_km, origin_time, UNLOCATED_KM)
         event = Event(name_event(began, network.station_ids[first]), began, location, shaken_at=shaking[station].at)
         event.shaken = {s: shaking[s].pga_g for s in group}
-        return event
+        return None if self.unconfirmed(event) else event
+
+    def unconfirmed(self, event: Event) -> int:
+        """How many sites among the shaken ones have kept still, if they are as many; otherwise 0."""
+        network, shaken = self._network, list(event.shaken)
+        among_km = network.distances_km(event.location.point, shaken).max(initial=0)
+        distance = network.distances_km(event.location.point, network.station_of_sensor)
+        until = network.history.until[network.components].max(axis=1)
+        sensors = np.flatnonzero(network.calibrated & (distance < among_km) & (until > event.began + distance / 6))
+        levels_g, sites = (
+            pga_g(network, sensors, event.began - 10, until[sensors]),
+            network.site[network.station_of_sensor[sensors]],
+        )
+        still = (levels_g > 0) & (levels_g < min(event.shaken.values(), default=0) / UNMOVED)
+        count = len(set(sites[still].tolist()) - set(sites[~still & (levels_g > 0)].tolist()))
+        return count if count >= len(set(network.site[shaken].tolist())) else 0

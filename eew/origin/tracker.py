@@ -87,8 +87,14 @@ class Tracker:
         before = {event: len(event.members) for event in self._active()}
         self._associator.associate(pool.young(now) if review else fresh, now, review=review)
         # The stations that confirm a declaration are worth telling at once; later ones can wait for the review.
-        changed = [e for e in self._active() if (review and self._stale(e, now)) or before.get(e, -1) < len(e.members) <= 4 or e not in before]
-        pending = [o for o in pool.onsets if o.free and not o.shelved and now - o.received < 2 * YOUNG_S] if changed else []
+        changed = [
+            e
+            for e in self._active()
+            if (review and self._stale(e, now)) or before.get(e, -1) < len(e.members) <= 4 or e not in before
+        ]
+        pending = (
+            [o for o in pool.onsets if o.free and not o.shelved and now - o.received < 2 * YOUNG_S] if changed else []
+        )
         for event in changed:
             event.measured_at, event.cuts = now, rivals.cuts(self._fitter, event, self.events, pending)
             self._sizer.measure(event, now)
@@ -114,8 +120,10 @@ class Tracker:
                 self.events.append(event)
         active = self._active()
         for number, event in enumerate(active):
-            if reason := _disproof(event, now):
+            if reason := self._disproof(event, now):
                 self._associator.cancel(event, reason, now)
+                for station in event.shaken:
+                    self._watch.distrust(station, now)
             elif number < len(active) - MAX_EVENTS or now > _ends_at(event):
                 event.state = "ended"
             elif now // CLOCK_CHECK_S != since // CLOCK_CHECK_S and now - event.began < 70:
@@ -125,9 +133,26 @@ class Tracker:
         self.events[:] = [event for event in self.events if event.state == "active" or now - event.began < ECHO_S]
         return shaken
 
+    def _disproof(self, event: Event, now: float) -> str:
+        """Why the evidence has turned against an event, if it has."""
+        if now - event.began > 60:
+            return ""
+        if not event.members:
+            still = self._watch.unconfirmed(event)
+            return f"{still} stations among those that shook kept still" if still else ""
+        if len(set(self.network.site[list(event.shaken)].tolist())) > 2:
+            return ""
+        if event.support < CANCEL_SUPPORT:
+            return f"about {event.location.misses:.0f} nearby stations should have confirmed it, and did not"
+        false = [onset for onset in event.members.values() if onset.disproved]
+        if false and len(event.members) - len(false) < 2:
+            return f"the pick on {false[0].pick.channel_id} was withdrawn: {false[0].objection}"
+        return ""
+
     def _check_clocks(self, event: Event, now: float) -> None:
         for onset in event.members.values():
-            self.clock_offsets_s.pop(onset.station, None)
+            if onset.clear:
+                self.clock_offsets_s.pop(onset.station, None)
         for station, late_s in wrong_clocks(self._fitter, event, self._pool.onsets):
             if station not in self.clock_offsets_s:
                 reason = f"its clock seems {abs(late_s):.1f} s {'late' if late_s > 0 else 'early'}, by P of {event.id}"
@@ -138,15 +163,3 @@ class Tracker:
 def _ends_at(event: Event) -> float:
     passed = max(event.began + 40 + 4 * rupture_s(event.magnitude), event.shaken_at + 20)
     return min(passed, event.began + MAX_ACTIVE_S)
-
-
-def _disproof(event: Event, now: float) -> str:
-    """Why the evidence has turned against an event, if it has. Confirmed shaking outweighs it all."""
-    if not event.members or event.shaken or now - event.began > 60:
-        return ""
-    if event.support < CANCEL_SUPPORT:
-        return f"about {event.location.misses:.0f} nearby stations should have confirmed it, and did not"
-    false = [onset for onset in event.members.values() if onset.disproved]
-    if false and len(event.members) - len(false) < 2:
-        return f"the pick on {false[0].pick.channel_id} was withdrawn: {false[0].objection}"
-    return ""

@@ -117,6 +117,6 @@ class PeakHistory:
         """A row per frame from the one that holds ``start``, up to ``end`` or the newest: the peaks, then clipping."""
         newest = int(self._channels["newest"][channel])
         frames = np.arange(math.floor(start / FRAME_S), min(math.ceil(end / FRAME_S), newest + 1))
-        rows = self._ring[channel, frames % FRAMES].astype(np.float64)
+        rows: Floats = self._ring[channel, frames % FRAMES].astype(np.float64)
         rows[frames <= newest - FRAMES] = 0
         return rows

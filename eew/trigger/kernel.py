@@ -42,7 +42,8 @@ PATIENCE_S, PATIENCE_SAMPLES = 1.0, 10
 HOLD_S = 1.0
 """After a pick the background rises with the signal for this long, and the channel is armed again above it."""
 REVIEW_S = 2.0
-MUTE_S, MUTE_PULSE_S = 0.3, 3.0
+MUTE_S, MUTE_STEP_S, MUTE_PULSE_S = 0.3, 1.0, 3.0
+"""How long a channel is deaf after a spike, a step and a pulse."""
 DEAD_S = 5.0
 UNFELT = 0.02
 """In m/s²."""
@@ -68,7 +69,7 @@ def _start(state: State, time: float, rate: float, counts: float) -> None:
 
 @inlined
 def _clipped(state: State, counts: float, change: float) -> bool:
-    """At a known or a 24-bit full scale, past a velocity sensor's range, or stopped dead at the largest value so far."""
+    """At full scale, known or 24-bit; past a velocity sensor's range; or stopped dead at its largest value yet."""
     size, swing = abs(counts), abs(counts - state.zero)
     flat_top = change == 0 and state.flat >= 2 and swing >= 0.98 * state.extreme and state.speed > 50 * state.quantum
     if change != 0:
@@ -181,6 +182,12 @@ def _watch(state: State) -> None:
 
 
 @compiled
+def _mute(state: State, seconds: float) -> None:
+    state.phase, state.phase_ends, state.review_at = MUTED, state.count + round(seconds * state.rate), -1
+    filters.settle(state)
+
+
+@compiled
 def _judge(state: State) -> int:
     """Screen a candidate, and move on to the phase that the verdict calls for."""
     first = max(state.earliest, state.count - RECENT + 2, state.triggered - round(LOOK_BACK_S * state.rate))
@@ -196,9 +203,7 @@ def _judge(state: State) -> int:
         state.phase, state.phase_ends = HOLDING, state.count + round(HOLD_S * state.rate)
         state.review_at = state.count + round(REVIEW_S * state.rate)
     else:
-        mute_s = MUTE_PULSE_S if verdict == onset.PULSE else MUTE_S
-        state.phase, state.phase_ends, state.review_at = MUTED, state.count + round(mute_s * state.rate), -1
-        filters.settle(state)
+        _mute(state, MUTE_S if verdict == onset.SPIKE else MUTE_STEP_S if verdict == onset.STEP else MUTE_PULSE_S)
     return verdict
 
 
@@ -213,6 +218,8 @@ def _decide(state: State) -> int:
     elif state.count >= state.phase_ends:
         if state.phase == CANDIDATE:
             return _judge(state)
+        if state.phase == MUTED:
+            state.sta[0], state.sta[1] = state.lta[0], state.lta[1]
         state.phase, state.earliest = ARMED, state.count - round(MUTE_S * state.rate)
     if state.count == state.review_at and state.phase != CANDIDATE and onset.beats(state):
         return onset.BEATS
@@ -239,6 +246,18 @@ def _report(state: State, channel: int, row: Rows) -> None:
 
 
 @compiled
+def _bridge(state: State, missing: int, counts: float) -> None:
+    """Carry the filters over a short gap. If the level moved meanwhile, they start again from the new one."""
+    last, quantum = state.previous + state.zero, state.quantum
+    moved = abs(counts - last) > 3 * onset.recent_range(state)
+    for index in range(missing):
+        _advance(state, _time(state, state.count), last + (counts - last) * (index + 1) / missing)
+    state.quantum = quantum
+    if moved:
+        _mute(state, MUTE_S)
+
+
+@compiled
 def _join(state: State, start: float, rate: float, samples: Floats) -> int:
     """Fit a packet onto the channel's clock. Gives the index of its first new sample."""
     late = start - _time(state, state.count) if state.count else math.inf
@@ -250,10 +269,7 @@ def _join(state: State, start: float, rate: float, samples: Floats) -> int:
         _start(state, start + skip / rate, rate, samples[skip])
         return skip
     if late > jitter:
-        missing, last, quantum = round(late * rate), state.previous + state.zero, state.quantum
-        for index in range(missing):
-            _advance(state, _time(state, state.count), last + (samples[0] - last) * (index + 1) / (missing + 1))
-        state.quantum = quantum
+        _bridge(state, round(late * rate), samples[0])
     if rate != state.rate or abs(start + skip / rate - _time(state, state.count)) > 0.1 / rate:
         state.rate, state.base_time, state.base_count = rate, start + skip / rate, state.count
     return skip
@@ -261,7 +277,7 @@ def _join(state: State, start: float, rate: float, samples: Floats) -> int:
 
 @inlined
 def _wakes(state: State, counts: float) -> bool:
-    """Whether real noise resumes after a stretch that was filled with one value. A loud return is screened as a step."""
+    """Whether noise resumes after a stretch filled with one value. A loud return is screened as a step instead."""
     jump = abs(counts - state.zero - state.previous)
     filled = state.flat >= state.rate and jump > 8 * (state.quantum or 1.0)
     return bool(filled and jump * state.per_count * (1 if state.accelerometer else state.rate) < UNFELT)

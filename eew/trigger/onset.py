@@ -62,6 +62,15 @@ def strength(state: State, onset: int) -> float:
 
 
 @compiled
+def recent_range(state: State) -> float:
+    """From the lowest to the highest of the counts that are kept."""
+    lowest, highest = math.inf, -math.inf
+    for sample in range(max(0, state.count - RECENT), state.count):
+        lowest, highest = min(lowest, _at(state, COUNTS, sample)), max(highest, _at(state, COUNTS, sample))
+    return highest - lowest
+
+
+@compiled
 def _jump(state: State, first: int, onset: int) -> int:
     """SPIKE or STEP if the change since the onset lies in a few samples and calm follows; UNDECIDED until it has."""
     background = state.quantum**2 / 2
@@ -118,6 +127,8 @@ def _rough(state: State) -> bool:
 @compiled
 def screen(state: State, first: int, onset: int, overdue: bool) -> int:
     """What the samples since the onset are, or UNDECIDED while more of them would tell."""
+    if state.flat >= 2 and state.previous + state.zero == 0:
+        return STEP  # into a gap that was filled with zeros
     verdict = _jump(state, first, onset)
     if verdict != ONSET:
         return STEP if overdue and verdict == UNDECIDED else verdict
