@@ -121,6 +121,8 @@ class ClusterSettings(Settings):
     """Begins every subject and stream, so that a rehearsal can use the same servers under another name."""
     lease_s: float = Field(1.5, ge=0.5, le=30)
     """How long a decider or a worker may be silent before another takes over."""
+    waveforms: bool = True
+    """Whether pickers pass waveforms to the web role, for its traces, maps and archive. If not, each archives."""
 
     @model_validator(mode="after")
     def _sound(self) -> Self:

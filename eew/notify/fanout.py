@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import logging
 import time
-from collections.abc import Awaitable, Callable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from eew.engine.alerts import AlertLedger
@@ -16,7 +16,7 @@ from eew.notify.lanes import Gate, Lane, Priority, Result
 from eew.notify.messages import Message
 from eew.notify.plan import Member
 from eew.notify.roster import Roster
-from eew.notify.told import NOTHING, Told
+from eew.notify.told import NOTHING, Told, places_of
 from eew.store.deliveries import Attempt
 
 log = logging.getLogger(__name__)
@@ -132,7 +132,7 @@ class Thread:
             provider_id=result.provider_id,
         )
         self.told = self.told.after(attempt, places)
-        self.fanout.journal.note(attempt)
+        self.fanout.journal.note(attempt, at_once=member.role == "trigger")
 
 
 class Sweeper:
@@ -252,12 +252,14 @@ class Fanout:
         for (name, target), told in history.record.items():
             event.threads.setdefault(name, {})[target] = Thread(self, event, name, target, told)
 
-    def inherit(self, event_id: str, history: History) -> None:
-        """Learn what another process told some recipients of an open earthquake."""
-        if event := self.events.get(event_id):
-            event.before_restart = history.bulletins or event.before_restart
-            for (name, target), told in history.record.items():
-                event.threads.setdefault(name, {}).setdefault(target, Thread(self, event, name, target)).told = told
+    def learn(self, attempts: Iterable[Attempt]) -> None:
+        """Take note of another process's attempts about open earthquakes. Learning one twice changes nothing."""
+        for attempt in attempts:
+            if event := self.events.get(attempt.event_id):
+                name, target = attempt.recipient, attempt.target
+                thread = event.threads.setdefault(name, {}).setdefault(target, Thread(self, event, name, target))
+                if attempt.at > thread.told.at:
+                    thread.told = thread.told.after(attempt, places_of(attempt))
 
     def visit(self, event: Event, member: Member, now: float) -> bool:
         """Queue whatever a recipient is owed. True if that includes a first warning or a cancellation."""

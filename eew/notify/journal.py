@@ -43,10 +43,10 @@ class Journal:
         """Put a revision in the outbox."""
         self._store.submit(events.save_update, bulletin.update, bulletin.status, bulletin.open_until, alerts)
 
-    def note(self, attempt: deliveries.Attempt) -> None:
-        """Record an attempt."""
-        if not self._attempts:
-            asyncio.get_running_loop().call_later(BATCH_S, self.hand_over)
+    def note(self, attempt: deliveries.Attempt, *, at_once: bool = False) -> None:
+        """Record an attempt; ``at_once`` for one that it would be worst to repeat."""
+        if at_once or not self._attempts:
+            asyncio.get_running_loop().call_later(0 if at_once else BATCH_S, self.hand_over)
         self._attempts.append(attempt)
 
     def hand_over(self) -> None:

@@ -6,6 +6,7 @@ import dataclasses
 import logging
 import secrets
 import time
+from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, Literal, NamedTuple
 from urllib.parse import urlsplit
@@ -48,7 +49,8 @@ class Roster:
         self._added: dict[str, Member] = {}
         self._blocks: dict[tuple[str, str], str] = {}
         self._changing = asyncio.Lock()
-        self._owns: Callable[[str], bool] | None = None
+        self._slot_of: Callable[[str], int] = lambda name: 0
+        self._slots = 1
         self._indexing: asyncio.TimerHandle | None = None
         self.on_change: Callable[[Change], None] = lambda change: None
         self.version = 0
@@ -74,10 +76,14 @@ class Roster:
         """How many the configuration and its file hold."""
         return len(self._listed)
 
-    def keep_to(self, owns: Callable[[str], bool]) -> None:
-        """Reach only the recipients, and public members, whose names pass. Other processes tell the rest."""
-        self._owns = owns
-        self._index()
+    def keep_to(self, slot_of: Callable[[str], int], slots: int) -> None:
+        """Reach only those, public members included, whose slot has its bit set. Other processes tell the rest."""
+        self._slots = slots
+        if slot_of is self._slot_of:
+            self._choose()  # In time proportional to the share, since it happens during an earthquake.
+        else:
+            self._slot_of = slot_of
+            self._index()
 
     def adopt(self, change: Change) -> None:
         """Repeat what was done to another process's roster."""
@@ -96,16 +102,20 @@ class Roster:
             self._indexing = asyncio.get_running_loop().call_later(_INDEX_AFTER_S, self._index)
 
     def _index(self) -> None:
-        self._indexing, owns = None, self._owns
+        self._indexing = None
         self.members = self._listed | {name: m for name, m in self._added.items() if name not in self._listed}
         self._by_name = self.members | {m.recipient.name: m for m in self._public}
-        if owns:
-            self._by_name = {name: m for name, m in self._by_name.items() if owns(name)}
-        everyone = [m for m in self._by_name.values() if m.source != "public"]
+        self._by_slot: dict[int, list[Member]] = defaultdict(list)
+        for name, member in self.members.items():
+            self._by_slot[self._slot_of(name)].append(member)
+        self._choose()
+
+    def _choose(self) -> None:
+        everyone = [m for slot, members in self._by_slot.items() if self._slots >> slot & 1 for m in members]
         self.triggers = [m for m in everyone if m.role == "trigger"]
         self.others = [m for m in everyone if m.role != "trigger"]
         self.operators = [m for m in everyone if m.recipient.operator]
-        self.urgent = [*self.triggers, *(m for m in self._public if m.recipient.name in self._by_name)]
+        self.urgent = [*self.triggers, *(m for m in self._public if self.reachable(m.recipient.name))]
         self.version += 1
 
     async def load(self) -> None:
@@ -118,7 +128,7 @@ class Roster:
 
     def reachable(self, name: str) -> Member | None:
         """A recipient, unless removed, blocked or another process's."""
-        member = self._by_name.get(name)
+        member = self._by_name.get(name) if self._slots >> self._slot_of(name) & 1 else None
         return None if member is None or (self._blocks and self.blocked(member.recipient)) else member
 
     def blocked(self, recipient: Recipient) -> str | None:

@@ -63,10 +63,20 @@ def _extended(chain: tuple[Reference, ...], reference: Reference) -> tuple[Refer
     return (*chain, reference) if len(chain) < MAX_REFERENCES else (chain[0], *chain[2:], reference)
 
 
+def places_of(attempt: Attempt) -> tuple[Place, ...]:
+    """What a recorded message said of each target."""
+    return _parsed_places(attempt.places)
+
+
+@lru_cache(maxsize=1024)
+def _parsed_places(text: str) -> tuple[Place, ...]:
+    return tuple(Place(*place) for place in json.loads(text))
+
+
 def rebuild(attempts: Iterable[Attempt]) -> dict[tuple[str, str], Told]:
     """The record for each recipient and target."""
     record: dict[tuple[str, str], Told] = {}
     for attempt in attempts:
-        key, places = (attempt.recipient, attempt.target), tuple(Place(*p) for p in json.loads(attempt.places))
-        record[key] = record.get(key, NOTHING).after(attempt, places)
+        key = attempt.recipient, attempt.target
+        record[key] = record.get(key, NOTHING).after(attempt, places_of(attempt))
     return record

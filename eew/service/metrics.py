@@ -28,7 +28,7 @@ class _Collector:
     status: Json
 
     def collect(self) -> Iterator[Metric]:
-        for part in (_of_service, _of_network, _of_delivery):
+        for part in (_of_service, _of_network, _of_delivery, _of_cluster):
             yield from part(self.status)
 
 
@@ -84,3 +84,12 @@ def _of_delivery(status: Json) -> Iterator[Metric]:
     yield _metric("channel_queued", "Messages waiting", (((n,), c["queued"]) for n, c in channels), "channel")
     outcomes = (((name, outcome), channel[outcome]) for name, channel in channels for outcome in _OUTCOMES)
     yield _metric("deliveries_total", "Attempts to deliver", outcomes, "channel", "outcome")
+
+
+def _of_cluster(status: Json) -> Iterator[Metric]:
+    if cluster := status.get("cluster"):
+        roles = [node["role"] for node in cluster["nodes"]]
+        counts = (((role,), roles.count(role)) for role in ("picker", "decider", "worker", "web"))
+        yield _metric("cluster_nodes", "Live processes", counts, "role")
+        yield _metric("cluster_servers", "NATS servers that can be reached", cluster["servers"].count("ok"))
+        yield _metric("cluster_warnings", "Faults of the cluster that the status names", len(cluster["warnings"]))

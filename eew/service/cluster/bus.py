@@ -37,6 +37,13 @@ class Refused(UserError):
     """A server and this process do not accept one another, which waiting will not mend."""
 
 
+def not_cancelled() -> bool:
+    """True, or raises the cancellation that one of the NATS client's waits has swallowed."""
+    if (task := asyncio.current_task()) and task.cancelling():
+        raise asyncio.CancelledError
+    return True
+
+
 class Repeats:
     """Tells a message's first copy from the others, with a sliding window of bits for each sender."""
 
@@ -87,22 +94,23 @@ class Link:
 
     async def run(self, tls: ssl.SSLContext | None, takers: dict[Topic, Callable[[bytes], None]]) -> None:
         """Work until cancelled."""
-        said = None
-        while True:
+        warned = False
+        while not_cancelled():
             client = Client()
             try:
                 await self._connect(client, tls)
                 for topic, take in takers.items():
                     await client.subscribe(self._prefix + topic, cb=partial(_pass_on, take))
-                if said:
+                if warned:
                     log.info("connected to the NATS server at %s", self.address)
-                self.client, self.refusal, said = client, None, None
+                self.client, self.refusal, warned = client, None, False
                 self.tried.set()
                 await self._serve(client)
             except Exception as error:
                 self.refusal = error if isinstance(error, Refused) else None
-                if (cause := str(error) or type(error).__name__) != said:
-                    log.warning("no NATS server at %s: %s", self.address, said := cause)
+                if not warned:
+                    log.warning("no NATS server at %s: %s", self.address, str(error) or type(error).__name__)
+                warned = True
                 self.tried.set()
             finally:
                 self.client = None
@@ -148,7 +156,7 @@ class Link:
             raise Refused(f"{self.address} lets anyone in, who could then send alerts: give it a user and a password")
 
     async def _serve(self, client: Client) -> None:
-        while client.is_connected:
+        while not_cancelled() and client.is_connected:
             self._work.clear()
             await self._publish_waiting()
             with contextlib.suppress(TimeoutError):
@@ -188,7 +196,9 @@ class Bus:
         self._sent[topic] += 1
         message = Message(self.id, self._sent[topic], head, body)
         data = message.encode()
-        for link in self.links:
+        links = [link for link in self.links if link.client]
+        # Waveforms are bulky and can be spared. On one link alone, they can delay no pick on the others.
+        for link in links[-1:] if topic == "waves" else links:
             link.send(topic, data)
         return message
 

@@ -1,18 +1,16 @@
 """A notifier that tells only the recipients whose slots it holds, and can carry on where another left off."""
 
+import asyncio
 import time
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from operator import attrgetter
 
 from eew.engine.types import Update
 from eew.notify.bulletin import Bulletin
-from eew.notify.journal import History
 from eew.notify.notifier import Notifier
-from eew.notify.plan import FEED, TOPICS
+from eew.notify.plan import TOPICS
 from eew.notify.roster import Change
-from eew.notify.told import rebuild
 from eew.service.cluster import wire
 from eew.service.cluster.lease import slot_of
 from eew.service.cluster.node import Node
@@ -54,16 +52,17 @@ class _Trail:
 
 
 class WorkerNotifier(SharedNotifier):
-    """Call :meth:`attach` before entering it."""
+    """Call :meth:`attach` before entering it, and keep :meth:`keep_taking_over` running."""
 
     def attach(self, node: Node) -> None:
         """Take revisions from the bus, and tell nobody until the lease gives it slots."""
         self._node = node
         self._trails: dict[str, _Trail] = defaultdict(_Trail)
-        self._roster.keep_to(lambda name: False)
+        self._to_learn = asyncio.Event()
+        self._serve(0)
         self._fanout.fence, self._journal.on_attempts = node.sure, self._report
         self.share_roster(node)
-        node.on_held, node.idle = self._hold, self._is_idle
+        node.on_held, node.idle = lambda before, after: self._serve(self._serving & after), self._is_idle
         told = self._hear_told, self._hear_told
         node.follow({"update": Revisions(node, self._hear).handlers, "told": told}, RECENT_S)
         node.bus.on("notice", self._hear_notice)
@@ -86,9 +85,9 @@ class WorkerNotifier(SharedNotifier):
     def _hear(self, news: EventNews) -> None:
         trail, is_open = self._trail(news.event_id), news.event_id in self._fanout.events
         trail.updates.append(news.update)
+        if not is_open and trail.batches:  # It heard of the deliveries first, or an old earthquake is cancelled.
+            self._serve(0)
         self.publish(news.update, news.status)
-        if trail.batches and not is_open:  # It heard of the deliveries first, or an old earthquake is cancelled.
-            self._inherit(news.event_id, self._node.lease.held)
 
     def _hear_notice(self, message: wire.Message) -> None:
         self.notice(message.head["subject"], message.head["text"], message.head["key"])
@@ -110,24 +109,36 @@ class WorkerNotifier(SharedNotifier):
         batches = self._trail(event_id).batches
         if message.id not in batches:
             batches[message.id] = slots, message.body
-            if mine := slots & self._node.lease.held:  # The last words of the worker that it took over from.
-                self._inherit(event_id, mine)
+            self._learn(slots, message.body, self._node.lease.held)  # The last words of the one it took over from.
 
-    def _hold(self, before: int, after: int) -> None:
-        for event_id in list(self._fanout.events) if after & ~before else ():
-            self._inherit(event_id, after & ~before)
-        self._roster.keep_to(lambda name: bool(after >> slot_of(name) & 1) and name != FEED)
+    def _serve(self, slots: int) -> None:
+        self._serving = slots
+        self._roster.keep_to(slot_of, slots)
         self._fanout.look_again()
+        if self._node.lease.held & ~slots:
+            self._to_learn.set()
 
-    def _inherit(self, event_id: str, slots: int) -> None:
-        self._journal.hand_over()
-        event, trail = self._fanout.events.get(event_id), self._trails.get(event_id)
-        if event is None or trail is None:
-            return
-        bodies = [body for covered, body in trail.batches.values() if covered & slots]
-        attempts = [a for body in bodies for a in wire.unpack_attempts(body) if slots >> slot_of(a.recipient) & 1]
-        bulletins = [Bulletin(update, event.bulletin.status) for update in trail.updates]
-        self._fanout.inherit(event_id, History(bulletins, rebuild(sorted(attempts, key=attrgetter("at")))))
+    async def keep_taking_over(self) -> None:
+        """Serve each slot that the lease gives, once it is known what its recipients were told."""
+        while True:
+            self._to_learn.clear()
+            if not (slots := self._node.lease.held & ~self._serving):
+                await self._to_learn.wait()
+                continue
+            for event_id, event in list(self._fanout.events.items()):
+                trail = self._trails.get(event_id, _Trail())
+                bulletins = [Bulletin(update, event.bulletin.status) for update in trail.updates]
+                event.before_restart = bulletins or event.before_restart
+                for covered, body in list(trail.batches.values()):
+                    if self._learn(covered, body, slots):
+                        await asyncio.sleep(0)  # A worker that stopped beating here would be taken over in its turn.
+            if not self._to_learn.is_set():
+                self._serve(self._serving | slots & self._node.lease.held)
+
+    def _learn(self, covered: int, body: bytes, slots: int) -> bool:
+        if covered & slots:
+            self._fanout.learn(a for a in wire.unpack_attempts(body) if slots >> slot_of(a.recipient) & 1)
+        return bool(covered & slots)
 
     def _is_idle(self) -> bool:
         """Slots go to a newcomer only when nothing is owed, since a message under way would be sent by both."""

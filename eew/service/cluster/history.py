@@ -18,7 +18,7 @@ from nats.js.api import StreamConfig
 from nats.js.errors import NotFoundError
 
 from eew.config import ClusterSettings
-from eew.service.cluster.bus import Bus, Handler
+from eew.service.cluster.bus import Bus, Handler, not_cancelled
 from eew.service.cluster.wire import Message, Topic
 from eew.times import iso
 
@@ -86,7 +86,7 @@ class History:
     async def keep_streams(self) -> None:
         """Make the streams if they are missing, and notice if they have been made anew."""
         failing_since = time.monotonic()
-        while True:
+        while not_cancelled():
             try:
                 for config in self._streams:
                     await self._check(config)
@@ -114,10 +114,10 @@ class History:
 
     async def write(self) -> None:
         """Store what waits, in order, until cancelled."""
-        while True:
+        while not_cancelled():
             await self._work.wait()
             self._work.clear()
-            while self._waiting:
+            while not_cancelled() and self._waiting:
                 entry = subject, message = self._waiting[0]
                 headers = {"Nats-Msg-Id": f"{subject}-{message.id}"}
                 try:
@@ -151,9 +151,9 @@ class Reader:
     async def run(self) -> None:
         """Work until cancelled."""
         answered_at = time.monotonic()
-        while True:
+        while not_cancelled():
             try:
-                while await self._next():
+                while not_cancelled() and await self._next():
                     answered_at = time.monotonic()
                 self.caught_up = True
             except _FAULTS:

@@ -51,7 +51,9 @@ def _for_role(config: Config, role: str, name: str, only: Sequence[str]) -> Conf
         raise UserError('all workers must sign with one key: set signing_key = "signing.key", run eew key, and copy it')
     changes: dict[str, object] = {"data_dir": config.data_dir / name}
     if role == "web":
-        changes |= {"share": None, "archive": config.archive.model_copy(update={"enabled": False})}
+        changes["share"] = None
+    if role != ("web" if config.cluster.waveforms else "picker"):
+        changes["archive"] = config.archive.model_copy(update={"enabled": False})
     if role == "picker":
         labels = [source.label for source in config.source]
         if not labels:

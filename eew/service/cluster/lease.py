@@ -14,15 +14,19 @@ from functools import lru_cache
 from hashlib import blake2s
 from typing import Any
 
+from eew.notify.plan import FEED
+
 SLOTS = 256
 ALL_SLOTS = (1 << SLOTS) - 1
+FEED_SLOT = SLOTS
+"""No worker's: each web role writes the CAP feed that it serves."""
 DECIDING = 1
 BEATS_PER_LEASE = 6
 
 
 def slot_of(name: str) -> int:
     """The slot of a recipient."""
-    return zlib.crc32(name.encode(errors="replace")) % SLOTS
+    return FEED_SLOT if name == FEED else zlib.crc32(name.encode(errors="replace")) % SLOTS
 
 
 @dataclass(frozen=True, slots=True)

@@ -127,6 +127,7 @@ class Node:
             for reader in self.history.readers:
                 tasks.start(f"reader of {reader.stream}", reader.run)
             yield
+            self.able = lambda: False
             await tasks.stop("beat")
             self.lease.held = 0
             self._note_held()

@@ -25,6 +25,7 @@ from eew.service.cluster.merge import SETTLED_S
 from eew.service.cluster.node import Node
 from eew.service.cluster.revisions import Revisions
 from eew.service.cluster.role import Role
+from eew.service.cluster.waves import pack_waves
 from eew.service.core import health_settings
 from eew.service.setup import Setup
 from eew.service.sources import Sources
@@ -36,6 +37,7 @@ from eew.trigger.types import Observations
 
 GATHER_S = 0.02
 """Peaks are gathered for this long, so that many small packets are not as many messages. A pick never waits."""
+_WAVES_EVERY_S = 0.25
 _MOST_UNKNOWN = 50
 _TALLIES_AT_ONCE = 1000
 
@@ -100,6 +102,7 @@ class PickerRole(Role):
         super().__init__(node, config, reread)
         self._part = part
         self._share: ShareServer | None = None
+        self._waves: list[Data] | None = None
         self._gathered: list[Observations] = []
         self._timer: asyncio.TimerHandle | None = None
         self._sent_at = self._began = time.monotonic()
@@ -118,7 +121,10 @@ class PickerRole(Role):
         self._intake.whole = self.setup.inventory
         if config.share is not None:
             self._share = await stack.enter_async_context(ShareServer(config.share, exercise=self.exercise))
-            self._intake.tap = self._pass_on
+        if config.cluster and config.cluster.waveforms:
+            self._waves = []
+            self.supervisor.start("waveform sender", self._keep_sending_waves)
+        self._intake.tap = self._pass_on if config.share or self._waves is not None else None
         self._watch = Watch(lambda: _PickingEngine(self._own), self._intake, clock, self._gather, self._begin)
         stack.callback(self._watch.close)
         await self._watch.start()
@@ -140,8 +146,19 @@ class PickerRole(Role):
         self._began = time.monotonic()
 
     def _pass_on(self, data: Data, source: str) -> None:
-        if self._share is not None and self._watch.load.keeps_copies:
-            self._share.publish(data, source)
+        if self._watch.load.keeps_copies:
+            if self._share is not None:
+                self._share.publish(data, source)
+            if self._waves is not None:
+                self._waves.append(data)
+
+    async def _keep_sending_waves(self) -> None:
+        while True:
+            await asyncio.sleep(_WAVES_EVERY_S)
+            batch, self._waves = self._waves, []
+            for head, body in pack_waves(batch or ()):
+                self.node.bus.send("waves", head | {"exercise": self.exercise}, body)
+                await asyncio.sleep(0)
 
     def _gather(self, step: Step) -> None:
         seen = step.seen if isinstance(step, _Picked) else None

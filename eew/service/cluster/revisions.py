@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -34,7 +35,7 @@ class Revisions:
         """By public id."""
         self.withdrawn: set[str] = set()
         """Those that an operator cancelled."""
-        self.fenced = 0
+        self._fenced: deque[str] = deque(maxlen=_MOST_EVENTS)
         self._node, self._on_news = node, on_news
         self._logged_term = 0
 
@@ -51,7 +52,7 @@ class Revisions:
 
     def _hear_live(self, message: Message) -> None:
         if 0 < message.head["term"] < self._node.lease.fence:
-            self.fenced += 1
+            self._fenced.append(message.id)
             log.warning("a revision from a decider that has been deposed is ignored")
         else:
             self._hear(message)
@@ -59,7 +60,7 @@ class Revisions:
     def _hear_logged(self, message: Message) -> None:
         """The log is fenced by its own order: a term that is old now was good when it was written."""
         term = message.head["term"]
-        if not 0 < term < self._logged_term:
+        if not (0 < term < self._logged_term or message.id in self._fenced):
             self._logged_term = max(self._logged_term, term)
             self._hear(message)
 

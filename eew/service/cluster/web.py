@@ -13,13 +13,14 @@ from eew.engine.core import Engine
 from eew.engine.types import Update
 from eew.errors import UserError
 from eew.notify.notifier import Notifier
-from eew.notify.plan import FEED
 from eew.notify.signing import service_key
 from eew.service.cluster import overview, wire
 from eew.service.cluster.delivery import SharedNotifier
 from eew.service.cluster.inflow import FedEngine, Inflow
+from eew.service.cluster.lease import FEED_SLOT, slot_of
 from eew.service.cluster.node import Node
 from eew.service.cluster.revisions import Revisions
+from eew.service.cluster.waves import Waves
 from eew.service.console.worker import Unavailable
 from eew.service.core import DATABASE, Reloaded, Service
 from eew.service.events import MAX_AGE_S, Events
@@ -38,7 +39,7 @@ class _Relay(SharedNotifier):
     def attach(self, node: Node, revisions: Revisions) -> None:
         self._node, self._revisions = node, revisions
         self._broker = None
-        self._roster.keep_to(lambda name: name == FEED)
+        self._roster.keep_to(slot_of, 1 << FEED_SLOT)
         self.share_roster(node)
 
     def publish(self, update: Update, status: Status) -> str:
@@ -118,6 +119,7 @@ class WebRole(Service):
         super().__init__(config, reread)
         self.node, self.http = node, config.http
         self._revisions = Revisions(node, lambda news: self.events.hear(news))
+        self._waves = Waves()
         self._sites: tuple[SitePoint, ...] = ()
 
     async def reload(self, actor: str) -> Reloaded:
@@ -161,6 +163,7 @@ class WebRole(Service):
             "recipients": self.notifier.listed(),
         }
         node.follow({"update": self._revisions.handlers, "told": (self._hear_told, self._hear_told)}, None)
+        node.bus.on("waves", self._hear_waves)
         await stack.enter_async_context(node.joined())
 
     def _make_intake(self) -> Intake:
@@ -180,6 +183,10 @@ class WebRole(Service):
     def _down(self, now: float) -> list[str]:
         down = [f"the {task.name}" for task in self.supervisor.states.values() if task.failing]
         return down + ["the database"] * (self.store.state()["state"] != "ok") + overview.down(self.node)
+
+    def _hear_waves(self, message: wire.Message) -> None:
+        if message.head["exercise"] is self.exercise:
+            self.recent.add(self._waves.take(message, self.setup.inventory), time.time())
 
     def _hear_told(self, message: wire.Message) -> None:
         event_id, body = message.head["event"], message.body

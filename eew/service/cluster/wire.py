@@ -19,7 +19,7 @@ from eew.store.deliveries import Attempt
 from eew.trigger.types import PEAKS, Observations, Pick, Withdrawal
 
 VERSION = 1
-Topic = Literal["beat", "seen", "stations", "update", "told", "kept", "notice", "reload"]
+Topic = Literal["beat", "seen", "waves", "stations", "update", "told", "kept", "notice", "reload"]
 
 ROW = np.dtype([("key", "<u8"), ("flags", "u1"), ("frame", "<i8"), ("until", "<f8"), ("peaks", "<f4", (PEAKS,))])
 """A frame of peaks. Its channel goes by a hash of its id, since each machine numbers its own inventory."""

@@ -40,6 +40,7 @@ class WorkerRole(Role):
         notifier.attach(self.node)
         self.notifier = await stack.enter_async_context(notifier)
         notifier.take_turns_to_beat()
+        self.supervisor.start("takeover", notifier.keep_taking_over)
 
     async def _adopt(self, setup: Setup) -> None:
         await asyncio.to_thread(_check_broker, setup)

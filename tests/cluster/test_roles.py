@@ -1,0 +1,257 @@
+"""Roles in the test's own loop, on real NATS servers."""
+
+import asyncio
+import itertools
+import math
+import signal
+import time
+
+import pytest
+import trustme
+
+from eew.errors import UserError
+from eew.service.cluster.lease import ALL_SLOTS
+from eew.service.cluster.revisions import Revisions
+from eew.stations.sharing.server import ShareServer
+from tests.support.cluster import Cluster, Servers, holders, laquila, play, write_network
+from tests.support.mosquitto import Mosquitto, subscribed
+from tests.support.service import AS_OPERATOR, RIDGECREST, quake, until, write_config
+from tests.support.streams import share_settings
+from tests.support.updates import update
+from tests.support.webhooks import Receiver
+
+_names = (f"test-{number}" for number in itertools.count())
+
+
+@pytest.fixture(scope="module")
+def servers(tmp_path_factory):
+    with Servers(tmp_path_factory.mktemp("nats"), 1) as running:
+        asyncio.run(running.listening())
+        yield running
+
+
+@pytest.fixture
+async def hook():
+    async with Receiver() as receiver:
+        yield receiver
+
+
+def settings(servers, *recipients, **more):
+    bus = servers.settings(name=next(_names), lease_s=0.6)
+    quiet = {"maps": {"automatic": False}, "webhook": {"allow_private_hosts": True}}
+    return RIDGECREST | quiet | {"cluster": bus, "recipient": recipients} | more
+
+
+def hooks(hook, count, **fields):
+    return [hook.recipient(f"hook-{number}", targets=["Los Angeles"], min_mmi=2, **fields) for number in range(count)]
+
+
+def kinds(hook, path):
+    return [post.json["kind"] for post in hook.at(path)]
+
+
+async def all_held(web, workers):
+    def held():
+        shares = holders(web.service.node, "worker")
+        return len(shares) == workers and sum(shares.values()) == ALL_SLOTS
+
+    await until(held)
+
+
+async def broadcast(web, **changes):
+    reply = await web.post("/api/events", quake(**changes))
+    assert reply.status_code == 201, reply.text
+    return reply.json()["id"]
+
+
+async def told(web, event_id):
+    return (await web.get(f"/api/events/{event_id}/deliveries"))["outcomes"].get("sent", 0)
+
+
+async def test_operators_acts_reach_everyone_once_through_workers_that_come_and_go(tmp_path, servers, hook):
+    everyone = [*hooks(hook, 20), hook.recipient("drills", targets=["Los Angeles"], min_mmi=2, exercises=True)]
+    async with Cluster(tmp_path, settings(servers, *everyone)) as cluster:
+        web = await cluster.web()
+        assert (await web.post("/api/events", quake())).status_code == 503
+        first, second = await cluster.start("worker-1"), await cluster.start("worker-2")
+        await all_held(web, 2)
+
+        drill = {key: value for key, value in quake().items() if key not in ("origin_time", "status")}
+        assert (await web.post("/api/drills", drill)).status_code == 201
+        await until(lambda: hook.posts)
+        event_id = await broadcast(web)
+        await until(lambda: len(hook.posts) == 22)
+        assert [post.json["status"] for post in hook.at("drills")] == ["exercise", "actual"]
+        assert all(worker.notifier.state()["webhook"]["sent"] for worker in (first, second))
+        await until(lambda: web.service.notifier.state()["webhook"]["sent"] == 22)
+
+        assert event_id in (await web.http.get("/api/cap.atom")).text
+
+        # The last worker was not there when the warnings went out: it knows of them from JetStream alone.
+        await first.stop()
+        await second.stop()
+        await cluster.start("worker-3")
+        await all_held(web, 1)
+        assert (await web.post(f"/api/events/{event_id}/cancel", {"reason": "a mistake"})).status_code == 200
+        await until(lambda: len(hook.posts) >= 43)
+        assert {tuple(kinds(hook, f"hook-{number}")) for number in range(20)} == {("warning", "cancel")}
+
+        # A web role that starts again reads the log again, and one that is new reads it for the first time.
+        await web.stop()
+        for name in ("web", "web-new"):
+            again = await cluster.web(name)
+            await until(lambda web=again: web.service.node.history.caught_up)
+
+            async def complete(web=again):
+                report = await web.get(f"/api/events/{event_id}/deliveries")
+                return [line["sent"] for line in report["recipients"]] == [{"warning": 1, "cancel": 1}] * 21
+
+            await until(complete)
+            assert sorted(event["state"] for event in await again.events()) == ["active", "cancelled"]
+
+
+async def test_recipients_blocks_and_reloads_reach_every_worker(tmp_path, servers, hook):
+    given = settings(servers, *hooks(hook, 1))
+    hook.always["hook-0"] = 410
+    async with Cluster(tmp_path, given) as cluster:
+        web, first = await cluster.web(), await cluster.start("worker-1")
+        await all_held(web, 1)
+        for name in ("added", "removed"):
+            fields = hook.recipient(name, targets=["Los Angeles"], min_mmi=2)
+            assert (await web.post("/api/recipients", fields)).status_code == 201
+        assert (await web.http.delete("/api/recipients/removed", headers=AS_OPERATOR)).is_success
+        await broadcast(web)
+        await until(lambda: hook.at("added") and web.service.notifier.recipients()[0]["blocked"])
+
+        await first.stop()
+        second = await cluster.start("worker-2")
+        await until(lambda: len(second.notifier.recipients()) == 2)
+        assert [(r["name"], bool(r["blocked"])) for r in second.notifier.recipients()] == [
+            ("hook-0", True),
+            ("added", False),
+        ]
+        write_config(tmp_path, cluster.settings | {"recipient": hooks(hook, 2)})
+        await all_held(web, 1)
+        assert (await web.post("/api/reload")).status_code == 200
+        await until(lambda: hook.at("hook-1"))
+        assert kinds(hook, "added") == kinds(hook, "hook-0") == ["warning"]
+
+
+async def test_a_deposed_deciders_revisions_are_fenced_out(tmp_path, servers, hook):
+    (tmp_path / "targets.csv").write_text("name,latitude,longitude\nAthens,37.98,23.73\n")
+    async with Cluster(tmp_path, settings(servers, hook.recipient(), targets="targets.csv")) as cluster:
+        worker, old = await cluster.start("worker-1"), await cluster.start("decider-old")
+        await until(lambda: old.node.lease.held and worker.node.lease.held)
+        new, term = await cluster.start("decider-new"), old.node.lease.term
+        await until(lambda: new.node.own_beat().ready)
+        old.node.able = lambda: False
+        await until(lambda: new.node.lease.held and worker.node.lease.fence > term)
+        assert not old.node.lease.held
+
+        speaking = Revisions(old.node, None)
+        speaking.publish(update(source={"event_id": "stale"}), "actual", term)
+        speaking.publish(update(source={"event_id": "current"}), "actual", new.node.lease.term)
+        await until(lambda: hook.posts and not old.node.history.waiting)
+        await until(lambda: worker.node.history.readers[-1].position >= 2)
+        await worker.notifier.drain(30)
+        assert [post.json["event_id"] for post in hook.posts] == ["current"]
+
+
+async def test_a_drill_stays_an_exercise_and_never_reaches_a_real_decider(tmp_path, servers, hook, shared):
+    record, share = laquila(shared, 1, 0, lasts_s=7), share_settings()
+    source = {"kind": "seedlink", "port": share.port}
+    recipients = hook.recipient("real"), hook.recipient("drills", exercises=True)
+    given = settings(servers, *recipients, source=[source | {"drill": True}]) | write_network(tmp_path, record)
+    async with ShareServer(share, exercise=True) as seedlink, Cluster(tmp_path, given) as cluster:
+        # Its files differ too: it lacks a station, and so numbers the channels otherwise.
+        rows = (tmp_path / "stations.csv").read_text().splitlines(keepends=True)
+        (tmp_path / "fewer.csv").write_text("".join(row for row in rows if ",ANT," not in row))
+        other = tmp_path / "other.toml"
+        other.write_text(cluster.path.read_text().replace("stations.csv", "fewer.csv"))
+        drilling = await cluster.start("decider-drill", other)
+        await until(lambda: drilling.node.lease.held)
+        real_path = tmp_path / "real.toml"
+        real_path.write_text(cluster.path.read_text().replace('"drill" = true', '"drill" = false'))
+        real = await cluster.start("decider-real", real_path)
+        await cluster.start("picker-1")
+        await cluster.start("worker-1")
+        web = await cluster.web()
+        await all_held(web, 1)
+        await until(lambda: seedlink.status()["clients"])
+
+        await play(record, math.ceil(time.time() - record.start), seedlink.publish)
+        await until(lambda: hook.posts)
+        assert {(post.path, post.json["status"]) for post in hook.posts} == {("drills", "exercise")}
+        assert real._succession.take_over() == []
+        assert "picker-1, whose sources are drills, is down" in real.vitals()
+        status = await web.get("/status")
+        assert (status["working"], status["exercise"]) == (6, True)
+        assert "the processes have different stations or targets" in status["cluster"]["warnings"]
+        assert [source["name"] for source in status["sources"]] == [f"seedlink 127.0.0.1:{share.port} of picker-1"]
+        assert 'eew_cluster_nodes{role="decider"} 2.0' in (await web.http.get("/metrics")).text
+        assert (await web.http.get("/")).status_code == 200
+
+
+async def test_one_heartbeat_and_the_operators_say_when_nothing_decides(tmp_path, servers, hook):
+    with Mosquitto(tmp_path) as broker:
+        more = {"mqtt": broker.settings | {"heartbeat_s": 0.1}, "health": {"grace_s": 0, "worsen_s": 0}}
+        given = settings(servers, hook.recipient(operator=True), **more)
+        async with subscribed(broker.port) as heard, Cluster(tmp_path, given) as cluster:
+            web, first = await cluster.web(), await cluster.start("worker-1")
+            await until(lambda: hook.posts and heard.on("eew/heartbeat"))
+            assert "BLIND" in hook.posts[0].json["subject"]
+            assert (await web.get("/healthz"))["reason"].startswith("no decider is active")
+            await cluster.start("worker-2")
+            await first.stop()
+            await all_held(web, 1)
+            count = len(heard)
+            await until(lambda: len(heard) > count + 2)
+            assert {(beat["state"], beat["detection"]) for beat in heard.on("eew/heartbeat")} == {("online", "blind")}
+
+
+async def test_a_frozen_server_and_a_lost_quorum_hold_back_no_alert(tmp_path, hook):
+    with Servers(tmp_path) as three:
+        await three.listening()
+        async with Cluster(tmp_path, settings(three, *hooks(hook, 3))) as cluster:
+            web = await cluster.web()
+            await cluster.start("worker-1")
+            await all_held(web, 1)
+            three.processes[0].signal(signal.SIGSTOP)
+            three.processes[1].signal(signal.SIGKILL)
+            event_id = await broadcast(web)
+            await until(lambda: len(hook.posts) == 3)
+
+            async def reported():
+                return await told(web, event_id) == 3
+
+            await until(reported)
+            three.processes[0].signal(signal.SIGKILL)
+            await until(lambda: not web.service.node.history.available)
+            assert "JetStream is out of order" in (await web.get("/status"))["cluster"]["warnings"]
+
+
+async def refusal(folder, bus):
+    async with Cluster(folder, RIDGECREST | {"cluster": bus}) as cluster:
+        with pytest.raises(UserError) as raised:
+            await cluster.start("worker-1")
+    return str(raised.value)
+
+
+async def test_the_bus_needs_its_password_and_tls_is_verified(tmp_path, servers):
+    assert "refuses the username and password" in await refusal(tmp_path, servers.settings(password="a wrong one"))
+    assert "does not offer TLS" in await refusal(tmp_path, servers.settings(tls=True))
+    with Servers(tmp_path, 1, "authorization {}") as unguarded:
+        await unguarded.listening()
+        assert "lets anyone in" in await refusal(tmp_path, unguarded.settings())
+
+    authority, pem, folder = trustme.CA(), tmp_path / "server.pem", tmp_path / "tls"
+    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
+    authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(pem)
+    folder.mkdir()
+    with Servers(folder, 1, f'tls {{cert_file: "{pem}", key_file: "{pem}"}}') as guarded:
+        await guarded.listening()
+        assert "is not trusted" in await refusal(tmp_path, guarded.settings(tls=True))
+        bus = guarded.settings(tls=True, ca_file="ca.pem")
+        async with Cluster(tmp_path, RIDGECREST | {"cluster": bus}) as cluster:
+            worker = await cluster.start("worker-1")
+            await until(lambda: worker.node.in_touch)
