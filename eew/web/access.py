@@ -8,6 +8,8 @@ from typing import Annotated, Any
 from fastapi import Depends, HTTPException, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from pydantic import BaseModel
+from starlette.datastructures import MutableHeaders
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from eew.config import STRONG_TOKEN_LENGTH, TOKEN_VARIABLE
 from eew.service.core import Service
@@ -77,6 +79,24 @@ class Gate:
         except HTTPException:
             return
         self._service.audit(address, "wrong token")
+
+
+class BearersSpeakJson:
+    """Middleware that reads the body of a request with a bearer token as JSON, whatever type it claims.
+
+    Plain ``curl -d`` calls it a form, and a warning must not fail for that. Insisting on the type only guards against
+    other sites' forms, and those cannot send a token.
+    """
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "http":
+            headers = MutableHeaders(scope=scope)
+            if headers.get("authorization", "").lower().startswith("bearer "):
+                headers["content-type"] = "application/json"
+        await self._app(scope, receive, send)
 
 
 async def _service(request: Request) -> Service:

@@ -16,7 +16,7 @@ from eew.service.console.worker import Unavailable
 from eew.service.core import Service
 from eew.store.database import StoreError
 from eew.web import routes
-from eew.web.access import Gate, problems
+from eew.web.access import BearersSpeakJson, Gate, problems
 from eew.web.allowances import Allowances
 from eew.web.limits import BoundedBodies
 
@@ -37,6 +37,7 @@ def create_app(service: Service) -> FastAPI:
     app.state.service, app.state.gate = service, Gate(service)
     app.state.allowances = Allowances()
     app.state.reporting = asyncio.Lock()  # one status at a time, so that a crowd cannot take the engine's CPU
+    app.add_middleware(BearersSpeakJson)
     app.add_middleware(BoundedBodies)
     app.exception_handler(RequestValidationError)(_invalid)
     app.exception_handler(UserError)(_refused)

@@ -60,7 +60,7 @@ async def test_what_cannot_be_an_earthquake_now_is_refused(rig):
         ({"latitude": 117.6}, "latitude: Input should be less than or equal to 90"),
         ({"magnitude": 71}, "magnitude"),
         ({"magnitude": True}, "magnitude"),
-        ({"depth_km": -1}, "depth_km"),
+        ({"depth_km": -11}, "depth_km"),
         ({"origin_time": iso(now + 3600)}, "in the future"),
         ({"origin_time": iso(now - 3600)}, "more than 10 minutes ago"),
         ({"origin_time": "0001-01-01T00:00:00+23:00"}, "more than 10 minutes ago"),
@@ -110,3 +110,10 @@ async def test_a_broadcast_ends_by_itself_and_is_not_repeated_after_a_restart(tm
         assert (await rig.events())[0]["state"] == "ended"
     async with running(tmp_path, RIDGECREST | OPERATOR) as rig:
         assert (await rig.post("/api/events", body)).status_code == 409
+
+
+async def test_a_broadcast_needs_no_content_type_and_may_be_above_sea_level(rig):
+    for magnitude, claimed in ((6, {}), (7, {"Content-Type": "application/x-www-form-urlencoded"})):
+        body = json.dumps(quake(depth_km=-1.2, magnitude=magnitude))
+        reply = await rig.http.post("/api/events", content=body, headers=AS_OPERATOR | claimed)
+        assert (reply.status_code, reply.json()["depth_km"]) == (201, 0)

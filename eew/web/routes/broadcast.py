@@ -23,11 +23,12 @@ router = APIRouter(tags=["broadcast"], responses=OPERATOR_ONLY)
 class _Source(Body):
     latitude: float = Field(ge=-90, le=90)
     longitude: float = Field(ge=-180, le=180)
-    depth_km: float = Field(ge=0, le=700)
+    depth_km: float = Field(ge=-10, le=700)
+    """Catalogues give a source above sea level a negative depth, which counts as 0."""
     magnitude: float = Field(ge=1, le=10)
 
     def at(self, origin_time: float) -> ManualSource:
-        return ManualSource(origin_time, self.latitude, self.longitude, self.depth_km, self.magnitude)
+        return ManualSource(origin_time, self.latitude, self.longitude, max(self.depth_km, 0.0), self.magnitude)
 
 
 class Earthquake(_Source):
@@ -112,6 +113,8 @@ class Delivery(Reply):
     attempts: int
     sent: dict[str, int]
     """Messages that got through, by kind."""
+    cancellation: str | None
+    """The outcome of the last try at telling them of a cancellation."""
 
 
 class DeliveryReport(Reply):
