@@ -61,10 +61,10 @@ async def _delays_ms(rig: Rig, hooks: Receiver, name: str) -> list[float]:
     delays = []
     for number in range(ALERTS):
         await asyncio.sleep(0.37)  # out of step with the stream's seconds
-        heard, began = len(hooks.calls), time.perf_counter()
+        heard, began = len(hooks.posts), time.perf_counter()
         detect(rig, synthetic(name, rig.service.setup.targets[0], number + 1, mmi=4 + number % 2 * 3))
         async with asyncio.timeout(30):
-            while len(hooks.calls) == heard:  # noqa: ASYNC110
+            while len(hooks.posts) == heard:  # noqa: ASYNC110
                 await asyncio.sleep(0)
         delays.append(1000 * (time.perf_counter() - began))
     return delays

@@ -12,13 +12,15 @@ State = Literal["pending", "approved", "rejected"]
 Json = dict[str, Any]
 
 MOST_PENDING, MOST_PENDING_EACH, MOST_REJECTED = 200, 20, 100
+LISTED_LAYERS = 60
+"""All are kept, but a page of profiles with thousands each would hold up the service."""
 
 
 def _json(row: sqlite3.Row) -> Json:
     times = {"uploaded_at": iso(row["uploaded_at"]), "decided_at": row["decided_at"] and iso(row["decided_at"])}
     fields = {**row, **times}
     profile = json.loads(fields.pop("profile"))
-    return {**fields, **profile}
+    return {**fields, **profile, "layers": profile["layers"][:LISTED_LAYERS], "layer_count": len(profile["layers"])}
 
 
 def add(

@@ -89,11 +89,14 @@ async def test_the_countdown_follows_the_servers_clock_on_a_page_opened_mid_even
         await expect(front).not_to_have_attribute("d", await front.get_attribute("d"))
         await page.keyboard.press("Tab")  # any touch lets a page make a sound
         await until(lambda: page.evaluate("window.tones > 2"))
+        for label in ("Sound on", "Turn sound on"):
+            await page.get_by_role("button", name=label, exact=True).click()
+        await expect(page.locator(".sound")).to_have_text("Sound on")
 
         detect(rig, synthetic("main", LOS_ANGELES, 2, mmi=8, lead_s=0.5, lasts_s=900))
         await expect(card).to_contain_text(re.compile("Shaking now.*Stay under cover.*VIII"))
         await rig.post("/api/events/main/cancel", {"reason": HOSTILE})
-        await expect(card).to_contain_text(re.compile("Warning cancelled.*No action is needed.*<img src=x"))
+        await expect(card).to_contain_text(re.compile("Warning cancelled.*If you feel shaking.*<img src=x"))
         await expect(page.locator(".ring")).to_have_count(0)
 
 

@@ -59,7 +59,8 @@ async def test_the_live_field_and_traces_show_the_shaking(rig):
     await until(lambda: not rig.service.live._subscriptions)
     assert (await rig.http.get("/api/live/traces?station=XX.NONE")).status_code == 404
 
-    rig.service.clock.now = lambda now=rig.service.clock.now(): now  # so that the data stays live while a worker starts
+    now = rig.service.clock.now()
+    rig.service.clock.now = lambda: now  # so that the data stays live while a worker starts
     mmi = np.array((await rig.get("/api/live/field.json"))["mmi"], dtype=float)
     assert np.nanmax(mmi) > 5
     assert np.isnan(mmi[0, 0])

@@ -3,6 +3,7 @@
 import contextlib
 import re
 import shutil
+import time
 from pathlib import Path
 
 from eew.notify.bulletin import EXERCISE_PREFIX
@@ -10,6 +11,7 @@ from eew.service.console.recipe import RECIPE, SCENARIO_PREFIX, Recipe
 
 MOST_UNREAL = 50
 """Scenarios and exercises that are kept, however much room there is."""
+_ABANDONED_S = 3600.0
 _NAME = re.compile(r"[A-Za-z0-9][\w.-]{0,99}", re.ASCII)
 
 
@@ -42,6 +44,10 @@ def free_bytes(folder: Path) -> int:
 
 def prune(folder: Path, most_bytes: float, keep: str) -> None:
     """Remove the oldest maps until the rest fit. Scenarios and exercises go first, and never push out a real one."""
+    for partial in folder.glob(".*"):  # left by a worker that was killed
+        with contextlib.suppress(OSError):
+            if partial.stat().st_mtime < time.time() - _ABANDONED_S:
+                shutil.rmtree(partial)
     found = []
     for recipe in folder.glob(f"[!.]*/{RECIPE}"):
         with contextlib.suppress(OSError):

@@ -114,7 +114,8 @@ class Worker:
         if process := self._process:
             self._process = None
             process.kill()  # which also frees the thread, if that is waiting on the pipe
-            self._thread.submit(_reap, process)
+            with contextlib.suppress(RuntimeError):  # the thread has been let go
+                self._thread.submit(_reap, process)
 
     def _exchange(self, job: str, arguments: tuple[object, ...]) -> tuple[Any, UserError | str | None]:
         if self._process is not None and self._process.poll() is not None:

@@ -37,6 +37,8 @@ class Borehole(Reply):
     notes: list[str]
     """What whoever approves it should know."""
     layers: list[dict[str, float]]
+    """The top 60."""
+    layer_count: int
 
 
 class BoreholeList(Reply):

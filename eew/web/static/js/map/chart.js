@@ -89,7 +89,6 @@ export class Chart {
     this.#controls.forEach((control) => control.remove());
     this.#controls = [L.control.zoom({ position: "topright", zoomInTitle: t("map.in"), zoomOutTitle: t("map.out") })];
     this.#controls.forEach((control) => control.addTo(this.map));
-    this.labels.draw();
     const { tiles, tiles_credit, credit } = this.settings;
     const wanted = Boolean(tiles && preferences.get("tiles"));
     const toggle = ({ target }) => {
@@ -120,6 +119,7 @@ export class Chart {
       ),
       h("small.credit", { dir: "ltr" }, ["Leaflet", credit, tiles && tiles_credit].filter(Boolean).join(" · ")),
     );
+    this.labels.draw();
   }
 
   #showTiles(shown) {

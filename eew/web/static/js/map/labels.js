@@ -41,6 +41,11 @@ export class Labels {
     const { map } = this.#chart;
     const [size, taken] = [map.getSize(), []];
     const em = parseFloat(getComputedStyle(document.documentElement).fontSize);
+    const frame = map.getContainer().getBoundingClientRect();
+    for (const cover of document.querySelectorAll("#legend > *, .leaflet-control")) {
+      const { left, top, right, bottom } = cover.getBoundingClientRect();
+      taken.push(L.bounds([left - frame.x, top - frame.y], [right - frame.x, bottom - frame.y]));
+    }
     const named = new Set(this.#pinned.map((place) => place.name));
 
     const pointOf = (place) => map.latLngToContainerPoint(this.#chart.at(place));
@@ -60,7 +65,8 @@ export class Labels {
       const box = L.bounds([left, y - room * em], [right, y + room * em]);
       const hides = dots.some((dot) => box.contains(dot) && dot.distanceTo([x, y]) >= 0.5 * em);
       if (right > size.x && !before) return false;
-      if (!place.chosen && (left < 0 || hides || taken.some((other) => other.overlaps(box)))) return false;
+      if (!place.chosen && (left < 0 || right > size.x || hides || taken.some((other) => other.overlaps(box))))
+        return false;
       return taken.push(box);
     };
 

@@ -32,15 +32,15 @@ export function drawWaves(chart, signal) {
       layer.removeLayer(group);
       drawn.delete(id);
     }
-    shown.forEach(({ quake, alarming }, i) => {
+    shown.forEach(({ quake, alarming, phase }, i) => {
       if (!drawn.has(quake.id)) add(quake);
-      move(drawn.get(quake.id), chart.at(quake), quake, now, i === 0, alarming);
+      move(drawn.get(quake.id), chart.at(quake), quake, now, i === 0, alarming || (i === 0 && phase !== "passed"));
     });
   };
 }
 
-function move({ rings, mark, marker }, centre, quake, now, leading, alarming) {
-  const spreading = now < quake.over && (leading || alarming);
+function move({ rings, mark, marker }, centre, quake, now, leading, pressing) {
+  const spreading = now < quake.over && pressing;
   const radii = {
     p: spreading && leading ? frontKm(quake, "p", now) : 0,
     s: spreading ? frontKm(quake, "s", now) : 0,

@@ -6,7 +6,6 @@ import { failure, load } from "../../parts/forms.js";
 import { uploadForm } from "../../parts/upload.js";
 
 const PAGE = 20;
-const MOST_LAYERS = 40;
 
 export default function boreholes(context) {
   const { chart, rest, live, signal, ask, token } = context;
@@ -59,8 +58,8 @@ function profile(hole, decide) {
     ),
     h("p", t("borehole.result", { vs30: fixed(hole.vs30), site: hole.site_class })),
     h("small.muted", position(hole), " · ", h("bdi", hole.uploader), " · ", dateTime(hole.uploaded_at)),
-    h("div.layers", { dir: "ltr" }, hole.layers.slice(0, MOST_LAYERS).map(layer)),
-    hole.layers.length > MOST_LAYERS && h("p.muted", t("more", { n: hole.layers.length - MOST_LAYERS })),
+    h("div.layers", { dir: "ltr" }, hole.layers.map(layer)),
+    hole.layer_count > hole.layers.length && h("p.muted", t("more", { n: hole.layer_count - hole.layers.length })),
     hole.notes.map((note) => h("p.failure", { lang: "en", dir: "ltr" }, note)),
     h(
       "div.wrap",

@@ -52,7 +52,7 @@ async function one({ chart, rest, signal, ask, reopen }, path) {
 /** Those who were not told come first. */
 function delivered({ recipients, told_in_time, public: outlets }) {
   const lines = [...recipients, ...outlets].sort((a, b) => Boolean(a.told_at) - Boolean(b.told_at));
-  const row = ({ recipient, channel, outcome, told_at, seconds_left, error, sent }) =>
+  const row = ({ recipient, channel, outcome, told_at, seconds_left, error, sent, cancellation }) =>
     h(
       "li.row",
       h(
@@ -68,6 +68,7 @@ function delivered({ recipients, told_in_time, public: outlets }) {
           ),
         ),
       ),
+      cancellation && !["sent", "delivered"].includes(cancellation) && h("span.tag.bad", t("report.uncancelled")),
       told_at && h("b", t("seconds", { n: fixed(seconds_left, 1) })),
       h(`span.tag.${told_at ? "good" : "bad"}`, told_at ? t("report.told") : outcome),
     );
