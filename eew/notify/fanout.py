@@ -11,6 +11,7 @@ from eew.engine.alerts import AlertLedger
 from eew.engine.types import Forecast
 from eew.notify import plan
 from eew.notify.bulletin import Bulletin
+from eew.notify.channels.base import DeliveryError
 from eew.notify.journal import History, Journal
 from eew.notify.lanes import Gate, Lane, Priority, Result
 from eew.notify.messages import Message
@@ -29,6 +30,7 @@ SORTING_S = 1.0
 SLICE_S = 0.002
 TICK_S = 0.5
 URGENT_RETRIES = 2
+HELD_S = 1.0
 _RANKS = {"shutdown": 0, "warning": 0, "cancel": 0, "update": 1, "missed": 2, "summary": 3}
 
 
@@ -41,6 +43,7 @@ class Event:
     threads: dict[str, dict[str, "Thread"]] = field(default_factory=dict)
     """By recipient, then target."""
     earlier: dict[str, Forecast] = field(default_factory=dict)
+    passed_over: set[str] = field(default_factory=set)
     before_restart: Sequence[Bulletin] = ()
     swept: dict["Sweeper", tuple[Bulletin, int, float]] = field(default_factory=dict)
 
@@ -57,6 +60,8 @@ class Thread:
     queued: Message | None = None
     queued_for: Member | None = None
     failures: int = 0
+    spared: bool = False
+    """A message was dropped for the sake of another earthquake's warning, and so are its like from now on."""
 
     def queue(self, member: Member, message: Message, delay_s: float = 0) -> None:
         """Take a place in the lane. What is sent is decided again when the turn comes."""
@@ -87,15 +92,24 @@ class Thread:
         message = queued if now < queued.expires_at and self._is_current(member, queued) else self._due(member, now)
         if now >= queued.expires_at and (message is None or message.kind != queued.kind):
             lane.counts["expired"] += 1
-            self._record(member, queued, Result("expired"))
+            self.record(member, queued, Result("expired"))
         elif message is None:
-            self._record(member, queued, Result("withdrawn"))
+            self.record(member, queued, Result("withdrawn"))
         if message is None:
             return None
         if lane is not self.fanout.lanes[member.lane] or _RANKS[message.kind] > max(1, _RANKS[queued.kind]):
             return member, message, 0  # A warning that has become a notice gives way to those who still have time.
+        if plan.gives_way(member, message) and (standing := self.fanout.standing_mmi(self, now)) is not None:
+            if not plan.is_superfluous(message, standing):
+                return member, message, HELD_S
+            self.spared = True
+            self.record(member, message, Result("withdrawn"))
+            return None
+        return await self._attempt(lane, member, message)
+
+    async def _attempt(self, lane: Lane, member: Member, message: Message) -> tuple[Member, Message, float] | None:
         result = await lane.attempt(member, message)
-        self._record(member, message, result)
+        self.record(member, message, result)
         if result.error and result.error.block:
             self.fanout.roster.block(member.recipient.channel, member.recipient.address, str(result.error))
         self.failures = self.failures + 1 if result.error else 0
@@ -113,7 +127,8 @@ class Thread:
     def _due(self, member: Member, now: float) -> Message | None:
         return plan.due(member, self.target, self.event.bulletin, self.told, now)
 
-    def _record(self, member: Member, message: Message, result: Result) -> None:
+    def record(self, member: Member, message: Message, result: Result) -> None:
+        """Add an outcome to what the recipient has been told, and to the journal."""
         now, solution, places = time.time(), message.solution, message.places
         attempt = Attempt(
             event_id=solution.event_id,
@@ -261,15 +276,47 @@ class Fanout:
                 if attempt.at > thread.told.at:
                     thread.told = thread.told.after(attempt, places_of(attempt))
 
+    def standing_mmi(self, thread: Thread, now: float) -> float | None:
+        """The strongest shaking still to come of which a person is being warned in another earthquake, if any."""
+        found = []
+        for event in self.events.values():
+            if event is not thread.event and (other := event.threads.get(thread.name, {}).get("")):
+                places = other.told.places + (other.queued.places if other.queued else ())
+                found.append(plan.standing_mmi(event.bulletin, places, now))
+        return max((mmi for mmi in found if mmi is not None), default=None)
+
+    def forgive(self, lane: str) -> None:
+        """Try again those whom a channel refused for good: its settings are new, and the fault may have been theirs."""
+        for event in self.events.values():
+            for name, threads in event.threads.items():
+                if (member := self.roster.members.get(name)) and member.lane == lane:
+                    for thread in threads.values():
+                        thread.told = thread.told._replace(refused=0)
+
     def visit(self, event: Event, member: Member, now: float) -> bool:
         """Queue whatever a recipient is owed. True if that includes a first warning or a cancellation."""
-        if member.lane not in self.lanes or self.roster.reachable(member.recipient.name) is not member:
+        if member.lane not in self.lanes:
             return False
         try:
+            if self.roster.reachable(member.recipient.name) is not member:
+                self._note_blocked(event, member, now)
+                return False
             return sum(self._visit_thread(event, member, target, now) for target in self._targets(event, member)) > 0
         except Exception:
             log.exception("nothing could be planned for %s", member.recipient.name)
             return False
+
+    def _note_blocked(self, event: Event, member: Member, now: float) -> None:
+        """The report must show someone who was owed a warning and, having opted out or gone, was sent none."""
+        name, reason = member.recipient.name, self.roster.blocked(member.recipient)
+        if reason is None or name in event.threads or name in event.passed_over:
+            return
+        for target in plan.threads(member, event.bulletin):
+            if message := plan.due(member, target, event.bulletin, NOTHING, now):
+                event.passed_over.add(name)
+                outcome = Result("withdrawn", DeliveryError(f"not sent: {reason}"))
+                Thread(self, event, name, target).record(member, message, outcome)
+                return
 
     def _targets(self, event: Event, member: Member) -> set[str]:
         targets = set(plan.threads(member, event.bulletin, event.threads.get(member.recipient.name, ())))
@@ -289,7 +336,9 @@ class Fanout:
                 self.lanes[member.lane].wake(thread)
             return False
         message = plan.due(member, target, event.bulletin, told, now)
-        if message is None:
+        if message is None or (
+            thread and thread.spared and message.kind != "cancel" and plan.gives_way(member, message)
+        ):
             return False
         if thread is None:
             thread = event.threads.setdefault(name, {})[target] = Thread(self, event, name, target)

@@ -156,6 +156,9 @@ class Notifier:
             await self._board.configure(settings)
             if (settings.mqtt, settings.signing_key) != (self._settings.mqtt, self._settings.signing_key):
                 log.warning("a change to [mqtt] or signing_key takes effect at the next restart")
+            for lane, section in (("sms", "twilio"), ("email", "smtp")):
+                if getattr(settings, section) != getattr(self._settings, section):
+                    self._fanout.forgive(lane)
             self._settings = settings
             self._wording.adopt(wording)
             self._roster.replace(settings, names, listed)
@@ -180,7 +183,7 @@ class Notifier:
     def set_detection(self, state: str) -> None:
         """Put ``ok``, ``degraded`` or ``blind`` in the heartbeat, so that subscribers know what silence is worth."""
         if self._board.mqtt:
-            self._board.mqtt.detection = state
+            self._board.mqtt.set_detection(state)
 
     async def send_email(self, to: str, subject: str, text: str, attachments: Sequence[Attachment] = ()) -> None:
         """Send one email, apart from alerts, with up to three tries. It returns once the server has accepted it.

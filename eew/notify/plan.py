@@ -89,6 +89,25 @@ def due(member: Member, target: str, bulletin: Bulletin, told: Told, now: float)
     return None if message.kind == "missed" and member.since > message.issued_at else message
 
 
+def gives_way(member: Member, message: Message) -> bool:
+    """Whether a message must keep clear of an actual warning: a person under a table reads whatever comes last."""
+    return member.role == "person" and (message.kind in ("summary", "missed") or message.status != "actual")
+
+
+def standing_mmi(bulletin: Bulletin, places: Iterable[Place], now: float) -> float | None:
+    """The strongest actual shaking that is not yet over at places that someone is warned of; ``None`` if none."""
+    if bulletin.status != "actual" or bulletin.update.state == "cancelled":
+        return None
+    forecasts = (bulletin.forecasts.get(place.name) for place in places)
+    return max((f.mmi or 0 for f in forecasts if f and now < f.shaking_ends), default=None)
+
+
+def is_superfluous(message: Message, standing: float) -> bool:
+    """Whether one that gives way is dropped, not held: an exercise, or word of lesser shaking than that to come."""
+    weaker = all((forecast.mmi or 0) <= standing for forecast in message.forecasts)
+    return message.kind != "cancel" and (message.status != "actual" or weaker)
+
+
 def presumed(member: Member, target: str, history: Iterable[Bulletin], told: Told) -> Told:
     """The record after a crash, when a warning may have left without its outcome being written."""
     if told.kind or told.refused or told.withdrawn:

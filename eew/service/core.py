@@ -35,11 +35,11 @@ from eew.stations.intake import Data, Intake
 from eew.stations.settings import HealthSettings, is_exercise
 from eew.stations.sharing.server import ShareServer
 from eew.store import audit, recipients
-from eew.store.database import Store, StoreError
+from eew.store.database import FILE_NAME, Store, StoreError
 
 log = logging.getLogger(__name__)
 
-DATABASE = "eew.sqlite"
+DATABASE = FILE_NAME
 FIXED_AT_START = (*EngineSettings.model_fields, "data_dir", "http", "broker", "mqtt", "signing_key", "store", "cluster")
 """Settings that a reload cannot change."""
 _ARCHIVE_FLUSH_S = 10.0
@@ -123,7 +123,7 @@ class Service:
 
     def audit(self, actor: str, action: str, **detail: object) -> None:
         """Record an act in the audit log, and in the log too, since the disk may be full."""
-        log.info("%s by %s%s", action, actor, f": {detail!r}" if detail else "")
+        log.info("%s by %s%s", action, actor, "".join(f", {key} {value!r}" for key, value in detail.items()))
         self.store.submit(audit.record, time.time(), actor, action, detail)
 
     async def reload(self, actor: str) -> Reloaded:

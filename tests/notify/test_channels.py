@@ -187,9 +187,10 @@ async def test_twilio_callbacks_count_only_when_signed(notifying, twilio, tmp_pa
     assert (report["phone"]["outcome"], report["other"]["outcome"]) == ("delivered", "undelivered")
     assert (report["other"]["told_at"], report["other"]["error"]) == (None, "Twilio 30003")
     async with notifying(sms(), sms("other", OTHER_NUMBER), **options) as notifier:
-        assert list(await tell(notifier, source={"event_id": "second"})) == ["other"]
+        report = await tell(notifier, source={"event_id": "second"})
+        assert [report[name]["attempts"] for name in ("phone", "other")] == [0, 1]
         assert await call(From=NUMBER, Body="START")
-        assert "phone" in await tell(notifier, source={"event_id": "third"})
+        assert (await tell(notifier, source={"event_id": "third"}))["phone"]["attempts"] == 1
 
 
 async def test_number_that_twilio_knows_to_have_opted_out_is_not_tried_again(notifying, twilio):

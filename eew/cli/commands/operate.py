@@ -111,7 +111,8 @@ def report(
     lines = told["recipients"]
     print(f"{told['event_id']} ({told['status']}): {told['told_in_time']} of {len(lines)} told before the shaking")
     columns = ("recipient", "channel", "outcome", "told_at", "seconds_left", "attempts", "error")
-    print(_table(columns, lines + told["public"]))
+    cancellation = ("cancellation",) if any(line.get("cancellation") for line in lines) else ()
+    print(_table((*columns, *cancellation), lines + told["public"]))
 
 
 def export(

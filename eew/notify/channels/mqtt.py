@@ -96,11 +96,17 @@ class MqttChannel(Channel):
         self._regrouped_at = 0.0
         self._repeats: dict[tuple[str, str], asyncio.Task[None]] = {}
         self.down = "not connected yet"
-        self.detection: str | None = None
-        """Whether the service can detect earthquakes, for the heartbeat."""
+        self._detection: str | None = None
+        self._detection_changed = asyncio.Event()
         self.beats: Callable[[], bool] = lambda: heartbeat
         """Whether to send the next heartbeat. Of several workers one does, and none leaves a will."""
         self.on_connect: Callable[[], None] = lambda: None
+
+    def set_detection(self, state: str) -> None:
+        """Whether the service can detect earthquakes. A change does not wait for the next heartbeat."""
+        if state != self._detection:
+            self._detection = state
+            self._detection_changed.set()
 
     async def open(self) -> None:
         """Wait briefly for the first connection, and carry on trying without it."""
@@ -175,7 +181,7 @@ class MqttChannel(Channel):
         beat: dict[str, object] = {"kind": "heartbeat", "state": state, "issued_at": iso(now)}
         if state == "online":
             expires_at = iso(now + MISSED_BEATS * interval_s)
-            beat |= {"expires_at": expires_at, "interval_s": interval_s, "detection": self.detection}
+            beat |= {"expires_at": expires_at, "interval_s": interval_s, "detection": self._detection}
         return sign(self._key, encode(beat))
 
     async def _stay_connected(self) -> None:
@@ -215,7 +221,10 @@ class MqttChannel(Channel):
     async def _keep_beating(self) -> None:
         interval_s = self._settings.heartbeat_s
         while self._client and not self._closing:
+            self._detection_changed.clear()
             if self.beats():
                 with contextlib.suppress(DeliveryError):
                     await self._publish(topics.HEARTBEAT, self._beat("online"), MISSED_BEATS * interval_s)
-            await asyncio.sleep(interval_s)
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(interval_s):
+                    await self._detection_changed.wait()
