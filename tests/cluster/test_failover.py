@@ -20,7 +20,7 @@ from tests.support.streams import share_settings
 from tests.support.webhooks import Receiver
 
 FAULTS = ("none", "paused decider", "paused worker", "picker", "NATS server", "decider", "worker")
-APART_S = 8
+APART_S = 6
 HOOKS, VALVES = 6, 3
 ROLES = {
     "picker-1": ("--part", "1/2"),

@@ -15,7 +15,8 @@ from eew.service.cluster.revisions import Revisions
 from eew.stations.sharing.server import ShareServer
 from tests.support.cluster import Cluster, Servers, holders, laquila, play, write_network
 from tests.support.mosquitto import Mosquitto, subscribed
-from tests.support.service import AS_OPERATOR, RIDGECREST, quake, until, write_config
+from tests.support.places import free_port
+from tests.support.service import AS_OPERATOR, RIDGECREST, quake, toml, until, write_config
 from tests.support.streams import share_settings
 from tests.support.updates import update
 from tests.support.webhooks import Receiver
@@ -183,6 +184,7 @@ async def test_a_drill_stays_an_exercise_and_never_reaches_a_real_decider(tmp_pa
         await until(lambda: hook.posts)
         assert {(post.path, post.json["status"]) for post in hook.posts} == {("drills", "exercise")}
         assert real._succession.take_over() == []
+        assert not real.node.own_beat().ready
         assert "picker-1, whose sources are drills, is down" in real.vitals()
         status = await web.get("/status")
         assert (status["working"], status["exercise"]) == (6, True)
@@ -209,6 +211,21 @@ async def test_one_heartbeat_and_the_operators_say_when_nothing_decides(tmp_path
             assert {(beat["state"], beat["detection"]) for beat in heard.on("eew/heartbeat")} == {("online", "blind")}
 
 
+async def test_a_worker_that_cannot_reach_the_broker_gives_way(tmp_path, servers):
+    with Mosquitto(tmp_path) as broker:
+        valves = [{"name": f"valve-{number}", "channel": "mqtt"} for number in range(10)]
+        given = settings(servers, *valves, mqtt=broker.settings)
+        async with subscribed(broker.port, "eew/shutdown/#") as heard, Cluster(tmp_path, given) as cluster:
+            (tmp_path / "cut-off.toml").write_text(toml(cluster.settings | {"mqtt": {"port": free_port()}}))
+            web = await cluster.web()
+            await cluster.start("worker-1", tmp_path / "cut-off.toml")
+            await all_held(web, 1)
+            await broadcast(web)
+            await cluster.start("worker-2")
+            await until(lambda: len(heard) >= 10)
+            assert sorted(heard.topics()) == [f"eew/shutdown/{valve['name']}" for valve in valves]
+
+
 async def test_a_frozen_server_and_a_lost_quorum_hold_back_no_alert(tmp_path, hook):
     with Servers(tmp_path) as three:
         await three.listening()
@@ -225,9 +242,13 @@ async def test_a_frozen_server_and_a_lost_quorum_hold_back_no_alert(tmp_path, ho
                 return await told(web, event_id) == 3
 
             await until(reported)
-            three.processes[0].signal(signal.SIGKILL)
-            await until(lambda: not web.service.node.history.available)
+            node = web.service.node
+            for _ in range(40):  # More than the sockets hold, as the peaks of a large network would be.
+                node.bus.send("stations", {"exercise": None}, bytes(500_000))
+            await until(lambda: not node.history.available and not node.bus.links[0].client)
             assert "JetStream is out of order" in (await web.get("/status"))["cluster"]["warnings"]
+            three.processes[0].signal(signal.SIGCONT)
+            await until(lambda: node.bus.links[0].client)
 
 
 async def refusal(folder, bus):

@@ -1,4 +1,4 @@
-"""The live bus: each message goes through every NATS server at once, and the first copy to arrive counts.
+"""The live bus: each message goes through several NATS servers at once, and the first copy to arrive counts.
 
 A server that dies or freezes therefore delays nothing: there is no election or reconnection to wait for.
 """
@@ -168,7 +168,10 @@ class Link:
         while self._waiting and self.client:
             subject, data = self._waiting.popleft()
             try:
-                await self.client.publish(subject, data)
+                async with asyncio.timeout(_CONNECT_S) as wait:
+                    await self.client.publish(subject, data)
+                if wait.expired():  # The client swallows the interruption.
+                    raise TimeoutError("it has stopped reading")
             except MaxPayloadError:
                 log.error("%d bytes on %s are too many for %s: raise its max_payload", len(data), subject, self.address)
 
@@ -197,8 +200,11 @@ class Bus:
         message = Message(self.id, self._sent[topic], head, body)
         data = message.encode()
         links = [link for link in self.links if link.client]
-        # Waveforms are bulky and can be spared. On one link alone, they can delay no pick on the others.
-        for link in links[-1:] if topic == "waves" else links:
+        if topic == "waves":  # They can be spared; and on one link alone, they can delay no pick on the others.
+            links = links[-1:]
+        elif topic == "seen" and "picks" not in head:  # Peaks are most of the traffic, and two copies outlast a server.
+            links = links[:2]
+        for link in links:
             link.send(topic, data)
         return message
 

@@ -68,11 +68,18 @@ class DeciderRole(Role):
         stack.callback(self._watch.close)
         await self._watch.start()
         self._monitor = Monitor(Health(self._inflow, time.time()), self._watch, self, self.exercise)
-        node.able = lambda: time.monotonic() - self._stepped_at < self._stuck_s
-        node.on_held = self._change_over
+        node.able, node.on_held = self._is_able, self._change_over
         node.follow({"update": self._revisions.handlers}, RECENT_S)
         node.follow_kept(self._hear_kept)
         self.supervisor.start("watch", self._watch.run)
+
+    def _is_stuck(self) -> bool:
+        return time.monotonic() - self._stepped_at > self._stuck_s
+
+    def _is_able(self) -> bool:
+        """One that was left set up for a drill would hold the lease and ignore every picker."""
+        kinds = {picker.facts.get("exercise") for picker in self.node.peers("picker")}
+        return not self._is_stuck() and (not kinds or self.exercise in kinds)
 
     def _build_engine(self) -> Engine:
         engine = FedEngine(self.setup, self._inflow, decides=True)
@@ -133,7 +140,7 @@ class DeciderRole(Role):
             self._sites_in_use = sites
 
     def _facts(self) -> dict[str, Any]:
-        down = ["the engine"] * (not self.node.able()) + ["the pace"] * (self._watch.load.lag_s > _BEHIND_S)
+        down = ["the engine"] * self._is_stuck() + ["timely work"] * (self._watch.load.lag_s > _BEHIND_S)
         return {"detection": self._monitor.state, "down": down}
 
     async def _wind_up(self) -> None:

@@ -85,8 +85,8 @@ class WorkerNotifier(SharedNotifier):
     def _hear(self, news: EventNews) -> None:
         trail, is_open = self._trail(news.event_id), news.event_id in self._fanout.events
         trail.updates.append(news.update)
-        if not is_open and trail.batches:  # It heard of the deliveries first, or an old earthquake is cancelled.
-            self._serve(0)
+        if not is_open and any(covered & self._serving for covered, _ in trail.batches.values()):
+            self._serve(0)  # It heard of the deliveries first, or an old earthquake is cancelled: it must learn anew.
         self.publish(news.update, news.status)
 
     def _hear_notice(self, message: wire.Message) -> None:

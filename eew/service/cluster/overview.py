@@ -38,8 +38,8 @@ def down(node: Node) -> list[str]:
     """The parts that do not work, each in words that go before "is down"."""
     parts = [f"NATS server {number}" for number, link in enumerate(node.bus.links, 1) if not link.client]
     for beat in node.lease.peers.values():
-        parts += [f"{part} of {beat.name}" for part in beat.facts.get("down", ())]
-        if beat.facts.get("exercise") != node.exercise and beat.role == "picker":
+        parts += [f"{part} on {beat.name}" for part in beat.facts.get("down", ())]
+        if beat.facts.get("exercise") != node.exercise and beat.role in ("picker", "decider"):
             parts.append(f"{beat.name}, whose sources are {'real' if node.exercise else 'drills'},")
     return parts
 

@@ -103,7 +103,10 @@ class _ClusterMonitor(Monitor):
 
     def judge(self, now: float, down: Sequence[str]) -> Second:
         second = super().judge(now, down)
-        if cause := overview.fatal(self.node):
+        cause, leader = overview.fatal(self.node), overview.leader(self.node)
+        if not cause and leader and leader.facts.get("detection") == "blind" and self.state != "blind":
+            cause = f"{leader.name} hears too few stations"
+        if cause:
             self.state, self.reason = "blind", f"{cause}; {self.reason}"
         return replace(second, state=self.state, reason=self.reason)
 

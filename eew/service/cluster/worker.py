@@ -3,6 +3,9 @@
 import asyncio
 import contextlib
 import logging
+import math
+import time
+from collections.abc import Mapping
 from typing import Any
 
 from eew.config import Config
@@ -21,12 +24,15 @@ from eew.store.database import Store
 log = logging.getLogger(__name__)
 
 _DRAIN_S = 5.0
+_BROKER_S = 2.0
+"""Longer than the workers take, one after another, to find a broker that has restarted."""
 
 
 class WorkerRole(Role):
     """Its database holds its own deliveries and a copy of the roster, to start from while JetStream is down."""
 
     _slots = 0
+    _able_at = -math.inf
     _leaderless_since: float | None = None
     _told_leaderless = False
 
@@ -40,7 +46,15 @@ class WorkerRole(Role):
         notifier.attach(self.node)
         self.notifier = await stack.enter_async_context(notifier)
         notifier.take_turns_to_beat()
+        self.node.able = self._is_able
         self.supervisor.start("takeover", notifier.keep_taking_over)
+
+    def _is_able(self) -> bool:
+        """One that cannot reach the MQTT broker gives way to one that can, lest its share of the triggers wait."""
+        now, others = time.monotonic(), self.node.peers("worker")
+        if _has_broker(self.notifier.state()) or not any(_has_broker(b.facts.get("channels", {})) for b in others):
+            self._able_at = now
+        return now - self._able_at < _BROKER_S
 
     async def _adopt(self, setup: Setup) -> None:
         await asyncio.to_thread(_check_broker, setup)
@@ -81,6 +95,10 @@ class WorkerRole(Role):
 
     async def _wind_up(self) -> None:
         await self.notifier.drain(_DRAIN_S, retries=False)
+
+
+def _has_broker(channels: Mapping[str, Mapping[str, object]]) -> bool:
+    return "trigger" in channels and channels["trigger"]["state"] != "down"
 
 
 def _check_broker(setup: Setup) -> None:
