@@ -18,14 +18,17 @@ def _fingerprint(folder: Path) -> str:
 
 
 def compiled(function: Function) -> Function:
-    """Compile on first call, keep the result on disk where a folder is writable, and run without the GIL."""
+    """Compile on first call, and keep the result on disk where a folder is writable.
+
+    The interpreter's lock is held: calls are short, and winning it back from a busy event loop would take longer.
+    """
     # numba checks its cache against the function's own file alone, and would go on running the old code of a
     # function called from a neighbouring file after an upgrade. The cache's name therefore covers the package.
     function.__qualname__ += "_" + _fingerprint(Path(inspect.getfile(function)).parent)
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+        return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
     except RuntimeError:
-        return cast(Function, numba.njit(nogil=True, error_model="numpy")(function))
+        return cast(Function, numba.njit(error_model="numpy")(function))
 
 
 def inlined(function: Function) -> Function:

@@ -9,7 +9,7 @@ from eew.geo import Floats
 from eew.origin.chance import Strays, coincidence_rate
 from eew.origin.event import Event, name_event
 from eew.origin.fitting import Fitter
-from eew.origin.onsets import BRIEF_S, MEASURE_S, Onset
+from eew.origin.onsets import BRIEF_S, MEASURE_S, Onset, in_order
 from eew.trigger.coincidence import window_s
 from eew.trigger.settings import TriggerSettings
 
@@ -82,7 +82,7 @@ class Declarer:
                 and (not strict or (apart_s <= crossing_s + slack_s).all())
             ):
                 group.append(other)
-        return sorted(group, key=lambda onset: (onset.time, onset.channel))
+        return in_order(group)
 
     def _crossing_s(self, onset: Onset, others: Sequence[Onset]) -> Floats:
         network = self._fitter.network

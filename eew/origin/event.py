@@ -13,7 +13,7 @@ from eew.eta.traveltimes import TravelTimes
 from eew.geo import Floats
 from eew.origin.locate import Location, spreading
 from eew.origin.network import Network
-from eew.origin.onsets import Onset
+from eew.origin.onsets import Onset, in_order
 
 LG_KM_S = 3.0
 """The slowest of the strong waves that follow S through the crust."""
@@ -48,6 +48,8 @@ class Event:
     magnitude: float | None = None
     magnitude_uncertainty: float | None = None
     measured_at: float = -math.inf
+    heard: list[float] = field(default_factory=list)
+    """How far its first stations' data reached when it was measured."""
     readings: dict[int, tuple[float, float]] = field(default_factory=dict)
     """Magnitude and weight, by site."""
     cuts: dict[int, float] = field(default_factory=dict)
@@ -63,7 +65,7 @@ class Event:
     @property
     def onsets(self) -> list[Onset]:
         """The members in order of time."""
-        return sorted(self.members.values(), key=lambda onset: (onset.time, onset.channel))
+        return in_order(self.members.values())
 
     @property
     def minor_aftershock(self) -> bool:

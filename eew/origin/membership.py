@@ -1,12 +1,13 @@
 """Which picks belong to an earthquake that is already known: as its P, or as its later waves."""
 
 from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
 
 from eew.origin.event import Event, expected_amplitude, passage, rupture_s
 from eew.origin.fitting import FIT_SIGMAS, MAX_PICKS, Fitter, sigma_s
-from eew.origin.onsets import PRECURSOR, Onset
+from eew.origin.onsets import PRECURSOR, Onset, in_order
 from eew.trigger.types import FRAME_S, Note
 
 SETTLED = 6
@@ -22,17 +23,19 @@ GROWTH_S = 3.0
 
 def claim(fitter: Fitter, event: Event, onsets: Sequence[Onset], notes: list[Note], *, moved: bool) -> None:
     """Offer picks to an event as its P. It is located again if it takes one, or if other evidence has ``moved``."""
-    members = event.onsets
     offered = _offers(fitter, event, [o for o in onsets if not o.owner and _improves(o, event.members.get(o.site))])
+    members = event.onsets if offered else []
     if not moved and len(members) >= MAX_PICKS and all(o.time > members[MAX_PICKS - 1].time for o in offered):
         join(event, offered, notes)
+        for onset in offered:
+            onset.spare = len(event.members) > 2 * MAX_PICKS
     elif offered or moved:
         relocate(fitter, event, offered, notes)
 
 
 def settled(event: Event) -> bool:
     """Whether enough clear picks hold the location for it to judge the next one, and not the other way round."""
-    return sum(onset.clear for onset in event.members.values()) >= SETTLED
+    return sum(onset.clear for onset in islice(event.members.values(), 2 * MAX_PICKS)) >= SETTLED
 
 
 def weed(event: Event, notes: list[Note]) -> bool:
@@ -46,7 +49,7 @@ def weed(event: Event, notes: list[Note]) -> bool:
 
 def relocate(fitter: Fitter, event: Event, extra: Sequence[Onset], notes: list[Note]) -> None:
     """Locate an event from its members and some more picks, and keep those that fit."""
-    onsets = sorted({*extra, *event.members.values()}, key=lambda o: (o.time, o.channel))
+    onsets = in_order({*extra, *event.members.values()})
     fit = fitter.fit(onsets, event)
     if len(fit.kept) < 2:
         return
@@ -86,7 +89,7 @@ def join(event: Event, onsets: Sequence[Onset], notes: list[Note]) -> None:
 
 def _offers(fitter: Fitter, event: Event, onsets: list[Onset]) -> list[Onset]:
     """The pick at each site that could best be this event's P."""
-    members = event.onsets[:MAX_PICKS]
+    members = event.onsets[:MAX_PICKS] if onsets else []
     onsets = [
         o for o in onsets if o.objection != PRECURSOR and (o.clear or o.time > members[0].time or not o.objection)
     ]

@@ -1,7 +1,9 @@
 """Picks followed through their first seconds: how strong they grow, how long they last, and what they look like."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from operator import attrgetter
 
 import numpy as np
 
@@ -40,6 +42,7 @@ class Onset:
     """Largest amplitude in the seconds before, in the channel's own units."""
     scale: float
     """From the channel's own units to m/s²."""
+    time: float = field(init=False)
     peak: float = 0.0
     seen_s: float = 0.0
     """How much data there is after the pick."""
@@ -54,6 +57,8 @@ class Onset:
     """The event whose later waves this is."""
     shelved: bool = False
     """It may be a known rupture going on, and counts again only beside a newer pick."""
+    spare: bool = False
+    """It joined an earthquake that had picks enough, and need not be followed."""
     remark: str = ""
     """The last verdict noted of it, so that it is not noted again."""
     counted: bool = False
@@ -68,9 +73,8 @@ class Onset:
             self.site = int(network.site[self.station])
         return self.channel >= 0
 
-    @property
-    def time(self) -> float:
-        return self.pick.time
+    def __post_init__(self) -> None:
+        self.time = self.pick.time
 
     @property
     def amplitude(self) -> float:
@@ -101,6 +105,11 @@ class Onset:
         return not (self.objection or self.owner or self.echo_of)
 
 
+def in_order(onsets: Iterable[Onset]) -> list[Onset]:
+    """By time, and the same on every run."""
+    return sorted(onsets, key=attrgetter("time", "channel"))
+
+
 def begin(network: Network, pick: Pick, now: float) -> Onset:
     """Start following a pick."""
     channel = network.channel_index[pick.channel_id]
@@ -129,7 +138,7 @@ def follow(network: Network, onset: Onset) -> None:
     )
     over = np.flatnonzero(calm[:-2] & calm[1:-1] & calm[2:])
     onset.lasted_s = over[0] * FRAME_S if len(over) else seen_s
-    if first_look and onset.objection in ("", SIDEWAYS, DISTANT):
+    if first_look and not onset.echo_of and onset.objection in ("", SIDEWAYS, DISTANT):
         onset.objection = _objection(network, onset, levels[own : own + 4].max(initial=0))
 
 

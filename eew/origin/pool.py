@@ -1,6 +1,7 @@
 """The recent picks, from their arrival until nothing more can come of them."""
 
 from collections.abc import Sequence
+from itertools import takewhile
 
 from eew.origin.chance import Strays
 from eew.origin.network import Network
@@ -52,9 +53,23 @@ class Pool:
         """The onsets that are still being judged, brought up to date."""
         young = [onset for onset in self.onsets if now - onset.received < YOUNG_S]
         for onset in young:
-            if onset.free or onset.seen_s < MEASURE_S + 1:
+            if onset.free or (onset.seen_s < MEASURE_S + 1 and not (onset.spare and onset.owner)):
                 follow(self._network, onset)
         return young
+
+    def grown(self, now: float) -> list[Onset]:
+        """The young onsets that may yet declare an earthquake and have had more data, brought up to date."""
+        until = self._network.history.until
+        young = takewhile(lambda onset: now - onset.received < YOUNG_S, reversed(self.onsets))
+        grown = [o for o in young if o.free and min(until[o.channel] - o.time, FOLLOW_S) > o.seen_s]
+        for onset in grown:
+            follow(self._network, onset)
+        return grown
+
+    def pending(self, now: float) -> list[Onset]:
+        """The recent onsets that nothing explains, and that may turn out to be a new earthquake."""
+        recent = takewhile(lambda onset: now - onset.received < 2 * YOUNG_S, reversed(self.onsets))
+        return [onset for onset in recent if onset.free and not onset.shelved]
 
     def free(self) -> list[Onset]:
         """The onsets that may yet declare an earthquake, brought up to date."""

@@ -11,7 +11,7 @@ from eew.origin.fitting import Fitter
 from eew.origin.locate import Zone
 from eew.origin.magnitude import MAX_SITES
 from eew.origin.network import Network
-from eew.origin.onsets import Onset
+from eew.origin.onsets import Onset, in_order
 
 SEQUENCE_KM = 100.0
 FALSE_SHARE = 0.02
@@ -40,7 +40,7 @@ def one_source(fitter: Fitter, new: Event, known: Event, max_km: float) -> bool:
         return False
     if _apart_km(new, known) > max_km:
         return False
-    union = sorted([*known.onsets, *new.onsets], key=lambda onset: (onset.time, onset.channel))
+    union = in_order([*known.onsets, *new.onsets])
     fit = fitter.fit(union)
     return len(fit.kept) > max(0.75 * len(union), len(known.members) + 1) and fit.location.misses < 1
 

@@ -22,6 +22,7 @@ MIN_IN_BAND = 0.2
 """At least this share of an earthquake's PGA lies in the picking band. Next to none of a tilt's does."""
 UNMOVED = 30.0
 """A station that records this many times less than its neighbours has not felt their earthquake."""
+FIRST_FEW = 6
 RISE = 3.0
 DISTURBED_S = 30.0
 UNLOCATED_KM = 30.0
@@ -77,10 +78,10 @@ class ShakingWatch:
         self._disturbed: dict[int, float] = {}
 
     def notice(self, frames: NDArray[np.void], oldest: float) -> bool:
-        """Note the sensors whose fresh frames may be over the threshold. Tells whether any is waiting for review."""
+        """Note the sensors whose fresh frames may be over the threshold. Tells whether they are among the first."""
         stirred = frames[(frames["peaks"][:, ACCELERATION] > self._low_g * G / 1.5) & (frames["until"] > oldest)]
         self._stirred.update(self._network.sensor_of_channel[stirred["channel"]].tolist())
-        return bool(self._stirred)
+        return len(stirred) > 0 and len(self._shaking) < FIRST_FEW
 
     def distrust(self, station: int, time: float) -> None:
         """Ignore a station for a while: people are shaking it."""
@@ -89,7 +90,9 @@ class ShakingWatch:
 
     def review(self, events: Sequence[Event], since: float) -> list[Event]:
         """Read the stirred sensors from ``since`` on. Gives the events whose shaking has grown, and any new one."""
-        fresh = self._read(since)
+        oldest = since - self._settings.shaking_window_s
+        self._shaking = {station: shaking for station, shaking in self._shaking.items() if shaking.at > oldest}
+        fresh = self._read(since) if self._stirred else []
         if not fresh:
             return []
         grown: list[Event] = []
@@ -127,8 +130,7 @@ class ShakingWatch:
                 if level_g > RISE * before_g[index] and at - rose_at > self._settings.shaking_window_s:
                     rose_at = at
                 fresh[station] = _Shaking(float(level_g), float(at), float(rose_at))
-        oldest = since - self._settings.shaking_window_s
-        self._shaking = {station: s for station, s in self._shaking.items() if s.at > oldest} | fresh
+        self._shaking |= fresh
         return list(fresh)
 
     def _claim(self, event: Event, stations: NDArray[np.intp], at: Floats) -> Floats:

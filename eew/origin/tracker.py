@@ -1,5 +1,6 @@
 """Follows earthquakes from step to step, from their declaration to their end."""
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -11,7 +12,7 @@ from eew.origin.event import Event, rupture_s
 from eew.origin.fitting import Fitter
 from eew.origin.magnitude import Sizer
 from eew.origin.network import Network
-from eew.origin.pool import YOUNG_S, Pool
+from eew.origin.pool import Pool
 from eew.origin.settings import OriginSettings
 from eew.origin.strong import ShakingWatch
 from eew.trigger.settings import TriggerSettings
@@ -21,6 +22,8 @@ REVIEW_S = 0.2
 """Evidence other than a new pick is weighed this often."""
 EAGER_S = 15.0
 """For this long an earthquake is measured at every review; later, once a second."""
+LEADERS = 4
+"""Meanwhile, each packet from this many of its first stations is measured at once."""
 CLOCK_CHECK_S = 5.0
 MAX_EVENTS = 24
 CANCEL_SUPPORT = 0.35
@@ -73,7 +76,7 @@ class Tracker:
         if len(seen.frames):
             self.network.history.absorb(seen.frames)
             pool.strays.since = min(pool.strays.since, now)
-        stirred = self._watch.notice(seen.frames, now - self._max_latency_s)
+        urgent = self._watch.notice(seen.frames, now - self._max_latency_s)
         fresh = pool.admit(seen.picks, now)
         for withdrawal in seen.withdrawals:
             if (onset := pool.withdraw(withdrawal)) and not (onset.owner or onset.echo_of):
@@ -81,36 +84,40 @@ class Tracker:
         since, review = self._reviewed_at, abs(now - self._reviewed_at) >= REVIEW_S
         if review:
             self._reviewed_at = now
-        if not (fresh or (review and (pool.onsets or self.events or stirred))):
-            return [], pool.notes
 
+        # Between reviews only what may decide a warning is weighed: new picks, and news of the first few stations.
         before = {event: len(event.members) for event in self._active()}
-        self._associator.associate(pool.young(now) if review else fresh, now, review=review)
-        # The stations that confirm a declaration are worth telling at once; later ones can wait for the review.
-        changed = [
-            e
-            for e in self._active()
-            if (review and self._stale(e, now)) or before.get(e, -1) < len(e.members) <= 4 or e not in before
-        ]
-        pending = (
-            [o for o in pool.onsets if o.free and not o.shelved and now - o.received < 2 * YOUNG_S] if changed else []
-        )
+        onsets = pool.young(now) if review else fresh + pool.grown(now)
+        if onsets or (review and before):
+            self._associator.associate(onsets, now, review=review)
+        changed = [event for event in self._active() if self._due(event, before.get(event, 0), now, review)]
+        pending = pool.pending(now) if changed else []
         for event in changed:
             event.measured_at, event.cuts = now, rivals.cuts(self._fitter, event, self.events, pending)
+            event.heard = self._heard(event)
             self._sizer.measure(event, now)
+        if review or urgent:
+            changed += self._watch_shaking(max(since, now - self._max_latency_s), now)
         if review:
-            changed += self._review(max(since, now - self._max_latency_s), now)
+            self._review(since, now)
         changed += [event for event in before if event.state != "active"]
         return list(dict.fromkeys(changed)), pool.notes
 
     def _active(self) -> list[Event]:
         return [event for event in self.events if event.state == "active"]
 
-    @staticmethod
-    def _stale(event: Event, now: float) -> bool:
-        return now - event.began < EAGER_S or now - event.measured_at >= 1 - REVIEW_S / 2
+    def _due(self, event: Event, members_before: int, now: float, review: bool) -> bool:
+        if members_before < len(event.members) <= LEADERS or event.measured_at == -math.inf:
+            return True
+        if now - event.began < EAGER_S or (len(event.members) <= LEADERS and now - event.began < 2 * EAGER_S):
+            return review or self._heard(event) != event.heard
+        return review and now - event.measured_at >= 1 - REVIEW_S / 2
 
-    def _review(self, since: float, now: float) -> list[Event]:
+    def _heard(self, event: Event) -> list[float]:
+        leaders = itertools.islice(event.members.values(), LEADERS)
+        return [float(self.network.history.until[onset.channel]) for onset in leaders]
+
+    def _watch_shaking(self, since: float, now: float) -> list[Event]:
         """Gives the events whose recorded shaking has grown."""
         shaken = self._watch.review(self._active(), since)
         for event in shaken:
@@ -118,6 +125,10 @@ class Tracker:
                 names = ", ".join(self.network.station_ids[station] for station in event.shaken)
                 self._pool.notes.append(Note(now, event.id, "declared", f"{names} shake strongly together"))
                 self.events.append(event)
+        return shaken
+
+    def _review(self, since: float, now: float) -> None:
+        """Cancel, end and forget what is due for it."""
         active = self._active()
         for number, event in enumerate(active):
             if reason := self._disproof(event, now):
@@ -131,7 +142,6 @@ class Tracker:
         self._pool.forget(now)
         self._fitter.zones = rivals.aftershock_zones(self.events, now)
         self.events[:] = [event for event in self.events if event.state == "active" or now - event.began < ECHO_S]
-        return shaken
 
     def _disproof(self, event: Event, now: float) -> str:
         """Why the evidence has turned against an event, if it has."""

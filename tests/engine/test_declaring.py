@@ -193,3 +193,13 @@ def test_an_engine_with_nothing_to_watch_or_to_warn_runs():
     untargeted.engine.reconfigure(record.inventory, [])
     assert untargeted.feed(batches(record)).updates[0].forecasts == ()
     assert [update.state for update in untargeted.engine.finish(T0 + 20).updates] == ["ended"]
+
+
+def test_packets_that_come_one_by_one_are_acted_on_as_soon_as_in_a_batch():
+    record = simulate([source(6.2)], network(RING), duration_s=32)
+    singly = ((now + n / 1000, [p]) for now, packets in batches(record) for n, p in enumerate(packets))
+
+    def warned_of_six(result):
+        return next(u.solution.issued_at for u in result.updates if max(f.mmi for f in u.forecasts) >= 6)
+
+    assert warned_of_six(Run(record.inventory).feed(singly)) < warned_of_six(run(record)) + 0.05
