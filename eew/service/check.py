@@ -17,6 +17,7 @@ from eew.geo import to_space
 from eew.notify.checks import check_channels
 from eew.notify.signing import key_path, read_key
 from eew.service import datadir, ports
+from eew.service.cluster.check import check_cluster
 from eew.service.core import DATABASE
 from eew.service.player import describe_replay
 from eew.service.setup import Setup, read_setup
@@ -47,14 +48,14 @@ async def check(config: Config, timeout_s: float) -> list[Finding]:
         findings.append(Finding("error", "files", f"{error}; the service would leave that row out"))
     busy = datadir.is_claimed(config.data_dir)
     findings += [*_check_network(setup), await asyncio.to_thread(_check_engine, setup), *_check_disk(config)]
-    findings += [] if busy else _check_ports(config)
+    findings += [] if busy or config.cluster else _check_ports(config)
     if not config.source:
         findings.append(Finding("error", "sources", "there are none, so nothing is detected; add a [[source]]"))
     elif unfed := _without_source(setup):
         advice = "no [[source]] brings their data, so they count as not working; add one, or remove them"
         findings.append(Finding("warning", "stations", f"{some(unfed)}: {advice}"))
     trials = [_check_source(source, setup, timeout_s, busy) for source in config.source]
-    for found in await asyncio.gather(*trials, _check_delivery(setup)):
+    for found in await asyncio.gather(*trials, _check_delivery(setup), check_cluster(config)):
         findings += found
     if not (config.operator or os.environ.get(TOKEN_VARIABLE)):
         advice = f"nobody can cancel a false alarm; set {TOKEN_VARIABLE}, or add an [[operator]]"

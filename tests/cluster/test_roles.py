@@ -9,7 +9,9 @@ import time
 import pytest
 import trustme
 
+from eew.config import Config
 from eew.errors import UserError
+from eew.service.cluster.check import check_cluster
 from eew.service.cluster.lease import ALL_SLOTS
 from eew.service.cluster.revisions import Revisions
 from eew.stations.sharing.server import ShareServer
@@ -249,6 +251,14 @@ async def test_a_frozen_server_and_a_lost_quorum_hold_back_no_alert(tmp_path, ho
             assert "JetStream is out of order" in (await web.get("/status"))["cluster"]["warnings"]
             three.processes[0].signal(signal.SIGCONT)
             await until(lambda: node.bus.links[0].client)
+
+
+async def test_check_tries_each_server(servers):
+    bus = servers.settings()
+    bus["servers"].append(f"127.0.0.1:{free_port()}")
+    findings = await check_cluster(Config(cluster=bus, signing_key="signing.key"))
+    assert [finding.level for finding in findings] == ["ok", "error", "warning"]
+    assert bus["servers"][1] in findings[1].message
 
 
 async def refusal(folder, bus):
