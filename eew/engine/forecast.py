@@ -32,6 +32,8 @@ SMALL_MAGNITUDE, SMALL_FALL = 4.0, 1.0
 because a small source's corner frequency rises past what the crust lets through."""
 NOMINAL_MAGNITUDE = 6.0
 """Where the size is unknown, the ratio of PGV to a recorded PGA is taken from an earthquake of this one."""
+ALONE = 2.0
+"""One site is believed up to this many times the next: a wrong gain must not warn a whole region of ruin."""
 LINGER_S = 15.0
 
 
@@ -62,7 +64,7 @@ class Forecaster:
     def of_event(self, event: Event) -> tuple[Forecast, ...]:
         """From the source as the stations bear it out, and from the shaking near each target."""
         bias = self._bias(event) if self._settings.follow_stations else 0.0
-        return self.of_source(event.location, event.magnitude, bias, event.shaken)
+        return self.of_source(event.location, event.magnitude, bias, self._corroborated(event))
 
     def of_source(
         self, source: Location, magnitude: float | None, bias: float = 0.0, shaken: Mapping[int, float] | None = None
@@ -114,6 +116,18 @@ class Forecaster:
             near = self._near[station]
             strongest[near] = np.maximum(strongest[near], np.log(peak_g))
         return strongest
+
+    def _corroborated(self, event: Event) -> Mapping[int, float]:
+        """Recorded PGA, with the strongest site held to what the next one or the source bears out."""
+        if not event.shaken:
+            return {}
+        network, top = self._network, max(event.shaken, key=event.shaken.__getitem__)
+        second_g = max((g for s, g in event.shaken.items() if network.site[s] != network.site[top]), default=0.0)
+        if event.magnitude is not None:
+            distance = network.distances_km(event.location.point, [top])
+            model = self._from_source(event.magnitude, distance, event.location.depth_km, self._station_vs30[[top]])
+            second_g = max(second_g, float(np.exp(model[0].ln_median[0])))
+        return {station: min(peak_g, ALONE * second_g or peak_g) for station, peak_g in event.shaken.items()}
 
     def _bias(self, event: Event) -> float:
         """ln of how much harder the stations shake than the model says, as far as they can yet tell."""

@@ -45,6 +45,7 @@ class Event:
     """When S onsets and silent stations were last consulted."""
     chance: float = 0.0
     """How often noise would produce its picks, as a share of what is allowed."""
+    supported_at: float = -math.inf
     magnitude: float | None = None
     magnitude_uncertainty: float | None = None
     measured_at: float = -math.inf

@@ -39,9 +39,15 @@ class Network:
         for index, channel in enumerate(inventory):
             sensors.setdefault(channel.id[:-1], []).append((index, channel))
         groups = list(sensors.values())
-        self.components = np.array([_components(group) for group in groups], dtype=np.intp).reshape(-1, 3)
+        # An uncalibrated horizontal is left out, and does not cost its vertical the magnitude.
+        usable = [[(i, c) for i, c in group if c.sensitivity or c.vertical] for group in groups]
+        usable = [
+            kept if kept and all(c.sensitivity for _, c in kept) else group
+            for kept, group in zip(usable, groups, strict=True)
+        ]
+        self.components = np.array([_components(group) for group in usable], dtype=np.intp).reshape(-1, 3)
         self.station_of_sensor = self.station_of_channel[[group[0][0] for group in groups]]
-        self.calibrated = np.array([all(c.sensitivity for _, c in group) for group in groups], dtype=np.bool_)
+        self.calibrated = np.array([all(c.sensitivity for _, c in group) for group in usable], dtype=np.bool_)
         self.accelerometer = np.array([group[0][1].motion is Motion.ACCELERATION for group in groups], dtype=np.bool_)
         self.school_grade = ~self.calibrated | np.array([bool(group[0][1].model) for group in groups], dtype=np.bool_)
         self.sensor_of_channel = np.zeros(len(inventory), dtype=np.intp)

@@ -7,11 +7,14 @@ from operator import attrgetter
 
 import numpy as np
 
+from eew.geo import Floats
 from eew.origin.network import Network
 from eew.trigger.types import FRAME_S, HIGH_BAND, LOW_BAND, Pick
 
 MEASURE_S = 2.0
 """An onset's amplitude is the largest in this time."""
+JUDGE_S = 4.25
+"""Its kind is judged for this long."""
 FOLLOW_S = 20.0
 NOMINAL_NOISE = 1e-4
 """In m/s². An uncalibrated instrument's amplitudes are scaled as if its noise were this."""
@@ -25,6 +28,7 @@ FELT = 0.005
 BRIEF = "it died away at once, as a knock does"
 DISTANT = "it lacks high frequencies, as a distant earthquake does"
 SIDEWAYS = "it is much stronger on the horizontals, as an S wave is"
+STEADY = "it is a steady tone, as of a calibration or a machine"
 PRECURSOR = "a far stronger onset followed at once"
 
 
@@ -126,7 +130,7 @@ def follow(network: Network, onset: Onset) -> None:
     seen_s = min(float(network.history.until[onset.channel]) - onset.time, FOLLOW_S)
     if seen_s <= onset.seen_s:
         return
-    first_look, onset.seen_s = onset.seen_s < MEASURE_S + 1, seen_s
+    first_look, onset.seen_s = onset.seen_s < JUDGE_S, seen_s
     rows = network.history.series(onset.channel, onset.time, onset.time + FOLLOW_S)
     levels = rows[:, LOW_BAND : HIGH_BAND + 1].max(axis=1)
     own = max(1, int(min(MEASURE_S + FRAME_S, onset.next_time - onset.time - FRAME_S) / FRAME_S))
@@ -140,6 +144,16 @@ def follow(network: Network, onset: Onset) -> None:
     onset.lasted_s = over[0] * FRAME_S if len(over) else seen_s
     if first_look and not onset.echo_of and onset.objection in ("", SIDEWAYS, DISTANT):
         onset.objection = _objection(network, onset, levels[own : own + 4].max(initial=0))
+        if onset.snr > 10 and _steady(rows[4:16]):
+            onset.objection = STEADY
+
+
+def _steady(rows: Floats) -> bool:
+    """Whether three seconds running have the same peak in both bands, and not because they are clipped."""
+    if len(rows) < 12 or rows[:, -1].any():
+        return False
+    seconds = rows[:, LOW_BAND : HIGH_BAND + 1].reshape(3, 4, 2).max(axis=1)
+    return bool((np.ptp(seconds, axis=0) < 0.015 * seconds.max()).all())
 
 
 def _objection(network: Network, onset: Onset, following: float) -> str:

@@ -5,7 +5,7 @@ from itertools import takewhile
 
 from eew.origin.chance import Strays
 from eew.origin.network import Network
-from eew.origin.onsets import FOLLOW_S, MEASURE_S, Onset, begin, follow
+from eew.origin.onsets import FOLLOW_S, JUDGE_S, Onset, begin, follow
 from eew.trigger.types import Note, Pick, Withdrawal
 
 YOUNG_S = 5.0
@@ -53,7 +53,7 @@ class Pool:
         """The onsets that are still being judged, brought up to date."""
         young = [onset for onset in self.onsets if now - onset.received < YOUNG_S]
         for onset in young:
-            if onset.free or (onset.seen_s < MEASURE_S + 1 and not (onset.spare and onset.owner)):
+            if onset.free or (onset.seen_s < JUDGE_S and not (onset.spare and onset.owner)):
                 follow(self._network, onset)
         return young
 

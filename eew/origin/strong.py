@@ -23,6 +23,7 @@ MIN_IN_BAND = 0.2
 UNMOVED = 30.0
 """A station that records this many times less than its neighbours has not felt their earthquake."""
 FIRST_FEW = 6
+MAX_G = 5.0
 RISE = 3.0
 DISTURBED_S = 30.0
 UNLOCATED_KM = 30.0
@@ -121,15 +122,17 @@ class ShakingWatch:
         self._stirred.clear()
         until = network.history.until[network.components[sensors]].max(axis=1)
         start = np.minimum(until - 1, since)
-        levels_g, before_g = _felt_g(network, sensors, start, until), _felt_g(network, sensors, start - 15, start - 5)
+        levels_g, before_g = _felt_g(network, sensors, start, until), _felt_g(network, sensors, start - 15, start - 3)
         fresh: dict[int, _Shaking] = {}
         for index in np.argsort(levels_g).tolist():
             station, level_g, at = int(network.station_of_sensor[sensors[index]]), levels_g[index], until[index]
-            if level_g >= self._low_g and self._disturbed.get(station, -math.inf) < at:
+            if self._low_g <= level_g < MAX_G and self._disturbed.get(station, -math.inf) < at:
                 rose_at = self._shaking[station].rose_at if station in self._shaking else -math.inf
-                if level_g > RISE * before_g[index] and at - rose_at > self._settings.shaking_window_s:
+                if level_g > RISE * before_g[index] > 0 and at - rose_at > self._settings.shaking_window_s:
                     rose_at = at
-                fresh[station] = _Shaking(float(level_g), float(at), float(rose_at))
+                # A station that has always been this loud has a wrong gain, or stands beside a machine.
+                if rose_at > -math.inf or level_g > before_g[index] * 1.5 > 0:
+                    fresh[station] = _Shaking(float(level_g), float(at), float(rose_at))
         self._shaking |= fresh
         return list(fresh)
 

@@ -26,7 +26,7 @@ LEADERS = 4
 """Meanwhile, each packet from this many of its first stations is measured at once."""
 CLOCK_CHECK_S = 5.0
 MAX_EVENTS = 24
-CANCEL_SUPPORT = 0.35
+CANCEL_SUPPORT, CANCEL_FELT_SUPPORT, CANCEL_AFTER_S = 0.35, 0.28, 1.5
 MAX_ACTIVE_S = 300.0
 ECHO_S = 400.0
 """How long an earthquake still explains picks at distant stations."""
@@ -152,7 +152,10 @@ class Tracker:
             return f"{still} stations among those that shook kept still" if still else ""
         if len(set(self.network.site[list(event.shaken)].tolist())) > 2:
             return ""
-        if event.support < CANCEL_SUPPORT:
+        # One or two dead sensors must not silence an earthquake that two others feel, and a pick may be on its way.
+        if event.support >= (CANCEL_FELT_SUPPORT if event.shaken_at > -math.inf else CANCEL_SUPPORT):
+            event.supported_at = now
+        elif now - max(event.supported_at, event.began) >= CANCEL_AFTER_S:
             return f"about {event.location.misses:.0f} nearby stations should have confirmed it, and did not"
         false = [onset for onset in event.members.values() if onset.disproved]
         if false and len(event.members) - len(false) < 2:

@@ -34,7 +34,9 @@ MEAN_S = 10.0
 JITTER_S = 0.1
 """A jump in time under this, or under 1.5 samples, is a wobble of the clock and not a gap."""
 BRIDGE_S = 2.0
-"""Gaps up to this long are bridged by a straight line; after a longer one the channel starts afresh."""
+"""Gaps up to this long are bridged by a straight line."""
+OUTAGE_S = 60.0
+"""After a gap up to this long the background is still known; after a longer one the channel starts afresh."""
 LOOK_BACK_S = 2.5
 SCREEN_S, SCREEN_SAMPLES = 0.08, 3
 """How long after a trigger the onset is first screened."""
@@ -45,8 +47,10 @@ REVIEW_S = 2.0
 MUTE_S, MUTE_STEP_S, MUTE_PULSE_S = 0.3, 1.0, 3.0
 """How long a channel is deaf after a spike, a step and a pulse."""
 DEAD_S = 5.0
-UNFELT = 0.02
-"""In m/s²."""
+WAKE_SAMPLES = 12
+"""After a flat start, this many samples tell whether they are noise, to be learned, or a signal."""
+MAX_ACCELERATION = 100.0
+"""In m/s². No ground has moved so."""
 FULL_SCALE = 2.0**23
 MAX_VELOCITY = 0.01
 """In m/s: about where a broadband sensor's mass or feedback gives out, whatever its digitiser could hold."""
@@ -63,6 +67,7 @@ def _start(state: State, time: float, rate: float, counts: float) -> None:
     state.zero, state.previous, state.extreme, state.quantum, state.flat = counts, 0.0, 0.0, 0.0, 0
     state.phase, state.earliest, state.review_at, state.speed = ARMED, 0, -1, 0.0
     state.lta[0] = state.lta[1] = 0.0
+    state.woke = -2 * WAKE_SAMPLES
     filters.design(state)
     filters.settle(state)
 
@@ -71,7 +76,13 @@ def _start(state: State, time: float, rate: float, counts: float) -> None:
 def _clipped(state: State, counts: float, change: float) -> bool:
     """At full scale, known or 24-bit; past a velocity sensor's range; or stopped dead at its largest value yet."""
     size, swing = abs(counts), abs(counts - state.zero)
-    flat_top = change == 0 and state.flat >= 2 and swing >= 0.98 * state.extreme and state.speed > 50 * state.quantum
+    flat_top = (
+        counts != 0
+        and change == 0
+        and state.flat >= 2
+        and swing >= 0.98 * state.extreme
+        and state.speed > 50 * state.quantum
+    )
     if change != 0:
         state.speed = max(abs(change), state.speed / 2)
     state.extreme = max(swing, state.extreme * (1 - 1e-5))
@@ -79,7 +90,9 @@ def _clipped(state: State, counts: float, change: float) -> bool:
         # A school instrument's counts are unsigned, and its range lies about their mid-point.
         return bool(flat_top or (size if state.calibrated else swing) >= 0.98 * state.clip_counts)
     if state.accelerometer:
-        return bool(0.99 * FULL_SCALE <= size <= FULL_SCALE)
+        return bool(
+            0.99 * FULL_SCALE <= size <= FULL_SCALE or (state.calibrated and swing * state.per_count > MAX_ACCELERATION)
+        )
     return bool(size >= 0.9 * FULL_SCALE or (swing > FULL_SCALE / 2 and swing * state.per_count > MAX_VELOCITY))
 
 
@@ -178,6 +191,7 @@ def _watch(state: State) -> None:
     if _over_threshold(state) if state.threshold_counts else max(low, high) > state.ratio:
         state.phase, state.triggered, state.band = CANDIDATE, state.count - 1, 1 if high > low else 0
         state.phase_ends = state.count + max(SCREEN_SAMPLES, round(SCREEN_S * state.rate))
+        state.phase_ends = max(state.phase_ends, state.woke + WAKE_SAMPLES + 1)
         state.quiet[0], state.quiet[1] = max(state.lta[0], floor), max(state.lta[1], floor)
 
 
@@ -203,6 +217,7 @@ def _judge(state: State) -> int:
         state.phase, state.phase_ends = HOLDING, state.count + round(HOLD_S * state.rate)
         state.review_at = state.count + round(REVIEW_S * state.rate)
     else:
+        state.jump = 0.0 if verdict == onset.PULSE else onset.largest_change(state, state.onset)
         _mute(state, MUTE_S if verdict == onset.SPIKE else MUTE_STEP_S if verdict == onset.STEP else MUTE_PULSE_S)
     return verdict
 
@@ -213,6 +228,10 @@ def _decide(state: State) -> int:
     if state.phase == ARMED:
         if state.count >= READY_S * state.rate:
             _watch(state)
+    elif (
+        state.phase == MUTED and state.count < state.triggered + MUTE_PULSE_S * state.rate and onset.second_edge(state)
+    ):
+        _mute(state, max(MUTE_S, (state.phase_ends - state.count) / state.rate))
     elif state.phase == HOLDING and _over_threshold(state):
         state.phase_ends = state.count + round(3 * HOLD_S * state.rate)
     elif state.count >= state.phase_ends:
@@ -265,22 +284,28 @@ def _join(state: State, start: float, rate: float, samples: Floats) -> int:
         return len(samples)
     jitter = max(JITTER_S, 1.5 / rate)
     skip = min(round(-late * rate), len(samples) - 1) if late < -jitter else 0
-    if late > BRIDGE_S or abs(rate - state.designed_rate) > 0.05 * rate:
+    ready = state.count >= READY_S * state.rate
+    if late > (OUTAGE_S if ready else BRIDGE_S) or abs(rate - state.designed_rate) > 0.05 * rate:
         _start(state, start + skip / rate, rate, samples[skip])
         return skip
-    if late > jitter:
+    if late > BRIDGE_S:
+        state.previous = samples[0] - state.zero
+        _mute(state, MUTE_S)
+    elif late > jitter:
         _bridge(state, round(late * rate), samples[0])
     if rate != state.rate or abs(start + skip / rate - _time(state, state.count)) > 0.1 / rate:
         state.rate, state.base_time, state.base_count = rate, start + skip / rate, state.count
     return skip
 
 
-@inlined
-def _wakes(state: State, counts: float) -> bool:
-    """Whether noise resumes after a stretch filled with one value. A loud return is screened as a step instead."""
-    jump = abs(counts - state.zero - state.previous)
-    filled = state.flat >= state.rate and jump > 8 * (state.quantum or 1.0)
-    return bool(filled and jump * state.per_count * (1 if state.accelerometer else state.rate) < UNFELT)
+@compiled
+def _wake(state: State, counts: float) -> None:
+    """Data resumes after a stretch filled with one value."""
+    if state.quantum == 0:
+        state.woke = state.count
+    elif abs(counts - state.zero - state.previous) > 8 * state.quantum and not state.flags & CLIPPED:
+        state.previous, state.flat = counts - state.zero, 0
+        _mute(state, MUTE_S)
 
 
 @compiled
@@ -302,7 +327,9 @@ def process(
         first = _join(state, starts[packet], rates[packet], mine)
         for index in range(first, len(mine)):
             time = _time(state, state.count)
-            if _wakes(state, mine[index]):
+            if state.flat >= state.rate / 2 and mine[index] - state.zero != state.previous:
+                _wake(state, mine[index])
+            elif state.count == state.woke + WAKE_SAMPLES and onset.only_noise(state, state.woke):
                 _start(state, time, state.rate, mine[index])
             frame = math.floor(time / FRAME_S + 1e-4)
             if frame > state.frame:

@@ -19,6 +19,7 @@ RINGING = 0.12
 CALM_S = 0.3
 SWING = 0.15
 """How far ground motion must swing back, as a share of its first swing."""
+NOISE_COUNTS, NOISE_ACCELERATION = 500.0, 0.02
 BEAT_BIN_S = 0.05
 
 
@@ -68,6 +69,31 @@ def recent_range(state: State) -> float:
     for sample in range(max(0, state.count - RECENT), state.count):
         lowest, highest = min(lowest, _at(state, COUNTS, sample)), max(highest, _at(state, COUNTS, sample))
     return highest - lowest
+
+
+@compiled
+def largest_change(state: State, first: int) -> float:
+    """From one sample to the next, since ``first``."""
+    largest = 0.0
+    for sample in range(first, state.count):
+        largest = max(largest, abs(_change(state, sample)))
+    return largest
+
+
+@inlined
+def second_edge(state: State) -> bool:
+    """Whether the newest sample ends a square pulse, whose first edge was refused."""
+    return bool(abs(_change(state, state.count - 1)) > 0.5 * state.jump > 0)
+
+
+@compiled
+def only_noise(state: State, first: int) -> bool:
+    """Whether the samples since a flat start are as jagged and as small as an instrument's own noise."""
+    turns, largest = 0, largest_change(state, first + 1)
+    for sample in range(first + 2, state.count):
+        turns += _change(state, sample) * _change(state, sample - 1) <= 0
+    acceleration = largest * state.per_count * (1 if state.accelerometer else state.rate)
+    return turns >= 2 and largest < NOISE_COUNTS and (acceleration < NOISE_ACCELERATION or not state.calibrated)
 
 
 @compiled

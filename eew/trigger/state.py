@@ -61,6 +61,8 @@ _TRIGGER = [
     ("onset", "i8"),
     ("onset_time", "f8"),
     ("review_at", "i8"),
+    ("jump", "f8"),  # the largest change in the last glitch
+    ("woke", "i8"),  # the first sample to differ after a flat start
     ("sta_gain", "f8", (2,)),
     ("sta", "f8", (2,)),
     ("lta", "f8", (2,)),

@@ -203,3 +203,25 @@ def test_packets_that_come_one_by_one_are_acted_on_as_soon_as_in_a_batch():
         return next(u.solution.issued_at for u in result.updates if max(f.mmi for f in u.forecasts) >= 6)
 
     assert warned_of_six(Run(record.inventory).feed(singly)) < warned_of_six(run(record)) + 0.05
+
+
+def test_two_dead_sensors_do_not_cancel_what_two_others_feel():
+    inventory = network(RING[:2] + RING[3:5])
+    quake, still = (
+        simulate([source(6.5, 7, 3)], inventory, duration_s=50),
+        simulate([], inventory, start=T0 - 20, duration_s=50),
+    )
+    result = run(replace(quake, traces=quake.traces[:6] + still.traces[6:]))
+    assert {update.state for update in result.updates} == {"active"}
+
+
+def test_a_steady_tone_at_two_stations_is_cancelled():
+    tone = lambda since: 8000 * np.sin(2 * np.pi * 2 * since)  # noqa: E731
+    last = run(disturbed(network(RING[:2]), {"S0": (0, tone), "S1": (0, tone)})).updates[-1]
+    assert (last.state, "steady tone" in last.reason) == ("cancelled", True)
+
+
+def test_stations_with_wrong_units_declare_nothing():
+    record = simulate([], network(RING[:3]), start=T0, duration_s=30)
+    inventory = type(record.inventory)(replace(channel, sensitivity=100.0) for channel in record.inventory)
+    assert run(replace(record, inventory=inventory)).updates == []

@@ -87,12 +87,14 @@ def test_a_large_rupture_is_not_treated_as_a_point():
     assert forecast.mmi > Predictor().predict(7.7, 60, 10).mmi + 1
 
 
-def test_one_station_with_a_wrong_gain_does_not_move_the_magnitude():
+def test_one_station_with_a_wrong_gain_moves_neither_the_magnitude_nor_much_the_forecasts():
     record = simulate([source(4.5)], network(RING), duration_s=55)
     loud = tuple(t._replace(samples=t.samples * 100.0) if ".S0." in t.channel_id else t for t in record.traces)
     result = run(replace(record, traces=loud))
     assert max(update.solution.magnitude for update in result.updates if update.solution.stations > 3) < 5.6
-    assert result.last.magnitude == pytest.approx(run(record).last.magnitude, abs=0.2)
+    sound = run(record)
+    assert result.last.magnitude == pytest.approx(sound.last.magnitude, abs=0.2)
+    assert max(f.mmi for f in result.updates[-1].forecasts) < max(f.mmi for f in sound.updates[-1].forecasts) + 2
 
 
 def test_a_tc1_network_gives_lead_times_and_says_that_the_size_is_unknown():

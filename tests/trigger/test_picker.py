@@ -248,3 +248,24 @@ def test_close_stations_are_one_site_but_a_line_of_them_is_not():
 def test_the_window_stretches_to_the_crossing_time_unless_told_not_to():
     assert window_s(TriggerSettings(), [2, 20]).tolist() == [7, 20]
     assert window_s(TriggerSettings(stretch_window=False, window_s=5), [2, 20]).tolist() == [5, 5]
+
+
+@pytest.mark.parametrize("seconds", [0.1, 0.5, 0.9])
+def test_the_second_edge_of_a_short_pulse_is_no_onset_either(seconds):
+    samples = noise(offset=3_580_000)
+    samples[2000 : 2000 + round(100 * seconds)] = 0
+    seen = Seen().stream(samples)
+    assert seen.picks == []
+    assert seen.peak(DISPLACEMENT) < 1e-4
+
+
+@pytest.mark.parametrize("sensor", SENSORS)
+def test_after_a_flat_start_a_signal_is_picked_and_noise_is_not(sensor):
+    since = np.maximum(np.arange(4000) / 100 - 20, 0)
+    assert Seen(sensor).stream(20_000 * np.sin(25 * since) * np.exp(-since / 3)).times == pytest.approx([20], abs=0.05)
+    assert Seen(sensor).stream(noise(offset=0) * (since > 0)).picks == []
+
+
+def test_an_onset_just_after_an_outage_is_picked():
+    seen = Seen().stream(noise(seconds=10)).stream(noise(seed=2) + quake(at=1), start=T0 + 30)
+    assert seen.times[0] == pytest.approx(31, abs=0.05)
