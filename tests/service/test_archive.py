@@ -63,6 +63,7 @@ async def test_a_full_disk_costs_the_record_and_not_the_warning(tmp_path, ridgec
         await rig.play(ridgecrest, until=ridgecrest.event.time + 8)
         await until(lambda: hooks.at())
         await rig.service.archive.flush(60)
+        await until(lambda: rig.service.watch.network.ready.any())  # refreshed each second, and the play can take less
         rig.service.tick()
         status = await rig.get("/status")
         monkeypatch.undo()
