@@ -115,6 +115,9 @@ class Associator:
     def _known_as(self, event: Event) -> Event | None:
         active = [known for known in self._events if known.state == "active"]
         for known in active:
+            if rivals.breaks_on(self._fitter.network, event, known):
+                known.broke_s = event.location.origin_time - known.location.origin_time
+                return known
             if rivals.same_rupture(event, known):
                 return known
         for known in active:

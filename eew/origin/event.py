@@ -58,6 +58,8 @@ class Event:
     shaken: dict[int, float] = field(default_factory=dict)
     """Confirmed PGA in g, by station."""
     shaken_at: float = -math.inf
+    broke_s: float = 0.0
+    """How long after its origin its rupture was last seen to break a new segment."""
     in_sequence: bool = False
     """Declared in the minutes after a large earthquake."""
     state: Literal["active", "cancelled", "ended"] = "active"
@@ -105,7 +107,8 @@ def passage(network: Network, times: TravelTimes, event: Event, stations: ArrayL
     last = np.maximum(s, source.origin_time + np.hypot(distance, source.depth_km) / LG_KM_S)
     slack_s = 1.5 + min(source.uncertainty_km, 50) / 8
     p = source.origin_time + times.p(distance, source.depth_km)
-    return Passage(distance, p, s, last + slack_s + 1.5 * rupture_s(event.magnitude))
+    lasts_s = max(1.5 * rupture_s(event.magnitude), event.broke_s + rupture_s(event.magnitude))
+    return Passage(distance, p, s, last + slack_s + lasts_s)
 
 
 def expected_amplitude(network: Network, event: Event, distance_km: ArrayLike) -> Floats:

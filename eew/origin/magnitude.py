@@ -23,8 +23,8 @@ S_OVER_P = 6.0
 VECTOR_OVER_MEAN = 1.5
 """The three-component peak over the mean of the two horizontal peaks."""
 MAX_MAGNITUDE = 9.5
-SPREAD_KM_S = 0.75
-"""A quarter of a rupture's speed."""
+SPREAD_KM_S = 1.0
+"""A third of a rupture's speed: it may run towards a station, past it or away."""
 
 
 def _log(values: Floats) -> Floats:
@@ -159,8 +159,8 @@ class Sizer:
         missing = np.where(w.components[:, 1] < 0, 2.0, 1.0)
         long, long_snr = peak(w.components, SIX_SECOND, w.end)
         short, whole_snr = peak(w.components, WOOD_ANDERSON, w.end)
-        # Late waves come from all along a large rupture, which is on average nearer than its starting point.
-        nearer_km = np.maximum(w.distance_km - SPREAD_KM_S * min(rupture_s(event.magnitude), 60), w.distance_km / 2)
+        # Late waves come from all along a large rupture, and the largest from its nearest part.
+        nearer_km = np.maximum(w.distance_km - SPREAD_KM_S * min(rupture_s(event.magnitude), 60), w.distance_km / 3)
         by_long = whole_wave_magnitude(long * missing, nearer_km, place[1])
         local = local_magnitude(short * missing / VECTOR_OVER_MEAN, *place)
         whole = np.where(whole_snr >= 2, _blend(by_long, long_snr, local, 6.5), early)

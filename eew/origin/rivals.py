@@ -12,7 +12,9 @@ from eew.origin.locate import Zone
 from eew.origin.magnitude import MAX_SITES
 from eew.origin.network import Network
 from eew.origin.onsets import Onset, in_order
+from eew.trigger.types import FRAME_S
 
+RUPTURE_KM_S = 3.0
 SEQUENCE_KM = 100.0
 FALSE_SHARE = 0.02
 """Of the aftershocks declared, this share may be noise."""
@@ -31,7 +33,25 @@ def same_rupture(new: Event, known: Event) -> bool:
     # A rupture that is already large may jump to another fault, and its size is still underrated.
     large = (known.magnitude or 0) >= 5 and not known.minor_aftershock
     reach_km, pause_s = (50, 10.0) if large else (20, membership.GROWTH_S)
-    return _apart_km(new, known) < reach_km + doubt_km / 2 + 3 * lasts_s and -5 < later_s < pause_s + 1.5 * lasts_s
+    return (
+        _apart_km(new, known) < reach_km + doubt_km / 2 + RUPTURE_KM_S * lasts_s
+        and -5 < later_s < pause_s + 1.5 * lasts_s
+    )
+
+
+def breaks_on(network: Network, new: Event, known: Event) -> bool:
+    """Whether a new source is a large rupture breaking its next segment, and so larger than it was taken to be.
+
+    An aftershock is far weaker than what its stations have just been through; the next segment is not.
+    """
+    if (known.magnitude or 0) < 6:
+        return False
+    lasts_s, later_s = rupture_s((known.magnitude or 0) + 1), new.location.origin_time - known.location.origin_time
+    if not 0 < later_s < 10 + 1.5 * lasts_s or _apart_km(new, known) > 50 + RUPTURE_KM_S * later_s:
+        return False
+    onsets = new.onsets
+    so_far = network.band([o.channel for o in onsets], known.began, [o.time - FRAME_S for o in onsets])
+    return bool(np.median([o.peak for o in onsets] / np.maximum(so_far, 1e-30)) > 0.5)
 
 
 def one_source(fitter: Fitter, new: Event, known: Event, max_km: float) -> bool:

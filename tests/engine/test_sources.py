@@ -133,3 +133,8 @@ def test_a_lesser_aftershock_brings_no_second_warning_unless_that_is_turned_off(
         return {alert.solution.event_id for alert in run(record, settings=EngineSettings(forecast=settings)).alerts}
 
     assert (len(warned_of()), len(warned_of(cover_s=0))) == (1, 2)
+
+
+def test_a_rupture_that_breaks_a_second_segment_stays_one_earthquake_and_grows():
+    record = simulate([source(6.3), source(7.4, 30, 10, after_s=26)], network(RING), duration_s=120)
+    assert run(record).last.magnitude == pytest.approx(7.4, abs=0.5)
