@@ -26,7 +26,6 @@ from eew.trigger.types import Observations
 
 QUICK_S = 10.0
 """For this long every material change is issued at once. Later, one a second is, unless a forecast jumps."""
-MAX_ARRIVALS = 100
 
 
 class Decider:
@@ -147,7 +146,7 @@ class Decider:
         )
 
     def _arrivals(self, event: Event) -> tuple[Arrival, ...]:
-        onsets = event.onsets[:MAX_ARRIVALS]
+        onsets = event.onsets
         waves = passage(self._tracker.network, self._times, event, [onset.station for onset in onsets])
         arrivals = []
         for onset, distance, p, s in zip(

@@ -109,12 +109,12 @@ class Forecaster:
     def _from_neighbours(self, shaken: Mapping[int, float]) -> Floats:
         """PLUM: ln of the strongest PGA within reach of each target."""
         strongest = np.full(len(self._targets), -np.inf)
-        for station, peak_g in shaken.items() if self._settings.plum_km else ():
-            if station not in self._near:
+        if shaken and self._settings.plum_km:
+            for station in shaken.keys() - self._near.keys():
                 apart = np.linalg.norm(self._points - self._network.points[station], axis=1)
                 self._near[station] = np.flatnonzero(apart <= self._settings.plum_km)
-            near = self._near[station]
-            strongest[near] = np.maximum(strongest[near], np.log(peak_g))
+            near = [self._near[station] for station in shaken]
+            np.maximum.at(strongest, np.concatenate(near), np.repeat(np.log([*shaken.values()]), [*map(len, near)]))
         return strongest
 
     def _corroborated(self, event: Event) -> Mapping[int, float]:
@@ -122,12 +122,13 @@ class Forecaster:
         if not event.shaken:
             return {}
         network, top = self._network, max(event.shaken, key=event.shaken.__getitem__)
-        second_g = max((g for s, g in event.shaken.items() if network.site[s] != network.site[top]), default=0.0)
+        peaks_g = np.array([*event.shaken.values()])
+        second_g = float(peaks_g.max(where=network.site[[*event.shaken]] != network.site[top], initial=0))
         if event.magnitude is not None:
             distance = network.distances_km(event.location.point, [top])
             model = self._from_source(event.magnitude, distance, event.location.depth_km, self._station_vs30[[top]])
             second_g = max(second_g, float(np.exp(model[0].ln_median[0])))
-        return {station: min(peak_g, ALONE * second_g or peak_g) for station, peak_g in event.shaken.items()}
+        return dict(zip(event.shaken, np.minimum(peaks_g, ALONE * second_g or np.inf).tolist(), strict=True))
 
     def _bias(self, event: Event) -> float:
         """ln of how much harder the stations shake than the model says, as far as they can yet tell."""

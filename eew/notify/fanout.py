@@ -204,6 +204,7 @@ class Sweeper:
                 self._sorting.close(SORTING_S)
             if time.monotonic() > pause_at:
                 await asyncio.sleep(0)
+                await fanout.deciding.passed()
                 await fanout.triggers_first.passed()
                 pause_at = time.monotonic() + SLICE_S
         event.swept[self] = start
@@ -223,6 +224,8 @@ class Fanout:
         self.fence: Callable[[], Awaitable[None]] | None = None
         """Awaited before each send, where another process may have taken over the recipient meanwhile."""
         self.triggers_first = Gate()
+        self.deciding = Gate()
+        """Closed while the engine steps in this process."""
         self.sorting = Gate()
         self.sweepers = (
             Sweeper(self, lambda: roster.urgent),
@@ -243,7 +246,9 @@ class Fanout:
             event.bulletin = _with_every_target(bulletin, event.earlier) if cancelled else bulletin
         now = time.time()
         for member in self.roster.triggers:
-            if self.visit(event, member, now):
+            # Only a first trigger cannot wait for the sweep, and most revisions bring none.
+            first = member.recipient.name not in event.threads and bulletin.reached(member.interest)
+            if (first or bulletin.update.state != "active") and self.visit(event, member, now):
                 self.triggers_first.close(HEAD_START_S)
         self.journal.save(event.bulletin, event.ledger.alerts(event.bulletin.update))
         self.look_again()

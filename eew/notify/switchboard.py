@@ -77,7 +77,8 @@ class Switchboard:
                 self.lanes[name].channel = channel
                 self.lanes[name].wake_all()
             else:
-                self._start(name, Lane(channel, (self._fanout.sorting, self._fanout.triggers_first)))
+                fanout = self._fanout
+                self._start(name, Lane(channel, (fanout.sorting, fanout.deciding, fanout.triggers_first)))
         await asyncio.gather(*(channel.close() for channel in retired))
 
     def _channels(self, settings: NotifySettings) -> Iterator[tuple[str, object, Channel]]:

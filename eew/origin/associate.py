@@ -73,7 +73,7 @@ class Associator:
         """The later of two events that turn out to be one ends, and is not cancelled: its warnings were true."""
         for older, newer in combinations(self._located(), 2):
             if older.state == newer.state == "active" and rivals.converged(older, newer):
-                onsets, newer.members, newer.state = newer.onsets, {}, "ended"
+                onsets, newer.members, newer.state = [*newer.members.values()], {}, "ended"
                 for onset in onsets:
                     onset.owner, onset.shelved = "", True
                 membership.relocate(self._fitter, older, onsets, self._pool.notes)

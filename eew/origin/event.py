@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from hashlib import blake2s
+from itertools import islice
 from typing import Literal
 
 import numpy as np
@@ -15,6 +16,7 @@ from eew.origin.locate import Location, spreading
 from eew.origin.network import Network
 from eew.origin.onsets import Onset, in_order
 
+MAX_ONSETS = 100
 LG_KM_S = 3.0
 """The slowest of the strong waves that follow S through the crust."""
 
@@ -67,8 +69,8 @@ class Event:
 
     @property
     def onsets(self) -> list[Onset]:
-        """The members in order of time."""
-        return in_order(self.members.values())
+        """The first members to join, in order of time. Those of a large network's far stations change nothing."""
+        return in_order(islice(self.members.values(), MAX_ONSETS))
 
     @property
     def minor_aftershock(self) -> bool:

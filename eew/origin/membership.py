@@ -28,7 +28,7 @@ def claim(fitter: Fitter, event: Event, onsets: Sequence[Onset], notes: list[Not
     if not moved and len(members) >= MAX_PICKS and all(o.time > members[MAX_PICKS - 1].time for o in offered):
         join(event, offered, notes)
         for onset in offered:
-            onset.spare = len(event.members) > 2 * MAX_PICKS
+            onset.spare = True
     elif offered or moved:
         relocate(fitter, event, offered, notes)
 

@@ -1,7 +1,7 @@
 """Picks followed through their first seconds: how strong they grow, how long they last, and what they look like."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from operator import attrgetter
 
@@ -50,6 +50,8 @@ class Onset:
     peak: float = 0.0
     seen_s: float = 0.0
     """How much data there is after the pick."""
+    followed_s: float = 0.0
+    """How much of it has been looked at closely."""
     lasted_s: float = 0.0
     next_time: float = math.inf
     """Of the channel's next pick."""
@@ -65,8 +67,6 @@ class Onset:
     """It joined an earthquake that had picks enough, and need not be followed."""
     remark: str = ""
     """The last verdict noted of it, so that it is not noted again."""
-    counted: bool = False
-    """Whether it has been entered in its station's record of false picks, or passed over."""
 
     def move_to(self, network: Network) -> bool:
         """Take its indices from a network. Tells whether its channel is there."""
@@ -114,26 +114,47 @@ def in_order(onsets: Iterable[Onset]) -> list[Onset]:
     return sorted(onsets, key=attrgetter("time", "channel"))
 
 
-def begin(network: Network, pick: Pick, now: float) -> Onset:
-    """Start following a pick."""
-    channel = network.channel_index[pick.channel_id]
-    sensor, station = int(network.sensor_of_channel[channel]), int(network.station_of_channel[channel])
-    noise = float(network.band([channel], pick.time - 2.25, pick.time - FRAME_S)[0])
-    if not noise:
-        noise = max(float(network.band([channel], pick.time, now)[0]) / pick.snr, 1e-30)
-    scale = 1.0 if network.calibrated[sensor] else NOMINAL_NOISE / noise
-    return Onset(pick, channel, sensor, station, int(network.site[station]), now, noise, scale)
+def begin(network: Network, picks: Sequence[Pick], now: float) -> list[Onset]:
+    """Start following picks."""
+    channels, times = (
+        [network.channel_index[pick.channel_id] for pick in picks],
+        np.array([pick.time for pick in picks]),
+    )
+    noises = network.band(channels, times - 2.25, times - FRAME_S)
+    by_snr = network.band(channels, times, now) / [max(pick.snr, 1) for pick in picks]
+    onsets = []
+    for pick, channel, noise in zip(
+        picks, channels, np.where(noises > 0, noises, by_snr + 1e-30).tolist(), strict=True
+    ):
+        sensor, station = int(network.sensor_of_channel[channel]), int(network.station_of_channel[channel])
+        scale = 1.0 if network.calibrated[sensor] else NOMINAL_NOISE / noise
+        onsets.append(Onset(pick, channel, sensor, station, int(network.site[station]), now, noise, scale))
+    return onsets
+
+
+def glance(network: Network, onsets: Sequence[Onset]) -> None:
+    """Bring many onsets' amplitudes up to date at once, which is all that a wave of a known earthquake needs."""
+    channels, times = [onset.channel for onset in onsets], np.array([onset.time for onset in onsets])
+    starts = times // FRAME_S * FRAME_S
+    peaks = network.band(channels, starts, starts + FRAME_S * np.array([_own_frames(onset) for onset in onsets]))
+    seen = np.minimum(network.history.until[channels] - times, FOLLOW_S)
+    for onset, peak, seen_s in zip(onsets, peaks.tolist(), seen.tolist(), strict=True):
+        onset.peak, onset.seen_s = peak, seen_s
+
+
+def _own_frames(onset: Onset) -> int:
+    return max(1, int(min(MEASURE_S + FRAME_S, onset.next_time - onset.time - FRAME_S) / FRAME_S))
 
 
 def follow(network: Network, onset: Onset) -> None:
     """Bring an onset up to date with its channel's data."""
     seen_s = min(float(network.history.until[onset.channel]) - onset.time, FOLLOW_S)
-    if seen_s <= onset.seen_s:
+    if seen_s <= onset.followed_s:
         return
-    first_look, onset.seen_s = onset.seen_s < JUDGE_S, seen_s
+    first_look, onset.seen_s, onset.followed_s = onset.followed_s < JUDGE_S, seen_s, seen_s
     rows = network.history.series(onset.channel, onset.time, onset.time + FOLLOW_S)
     levels = rows[:, LOW_BAND : HIGH_BAND + 1].max(axis=1)
-    own = max(1, int(min(MEASURE_S + FRAME_S, onset.next_time - onset.time - FRAME_S) / FRAME_S))
+    own = _own_frames(onset)
     onset.peak = float(levels[:own].max(initial=0))
 
     # It is over when three whole frames running are down at the noise, or at a small part of its peak.
@@ -142,7 +163,7 @@ def follow(network: Network, onset: Onset) -> None:
     )
     over = np.flatnonzero(calm[:-2] & calm[1:-1] & calm[2:])
     onset.lasted_s = over[0] * FRAME_S if len(over) else seen_s
-    if first_look and not onset.echo_of and onset.objection in ("", SIDEWAYS, DISTANT):
+    if first_look and onset.objection in ("", SIDEWAYS, DISTANT):
         onset.objection = _objection(network, onset, levels[own : own + 4].max(initial=0))
         if onset.snr > 10 and _steady(rows[4:16]):
             onset.objection = STEADY

@@ -5,7 +5,7 @@ from itertools import takewhile
 
 from eew.origin.chance import Strays
 from eew.origin.network import Network
-from eew.origin.onsets import FOLLOW_S, JUDGE_S, Onset, begin, follow
+from eew.origin.onsets import FOLLOW_S, JUDGE_S, MEASURE_S, Onset, begin, follow, glance
 from eew.trigger.types import Note, Pick, Withdrawal
 
 YOUNG_S = 5.0
@@ -22,23 +22,27 @@ class Pool:
         self.strays = Strays()
         self.notes: list[Note] = []
         self._network = network
+        self._counted = 0
+        """How many of the onsets have been entered in the record of false picks, or passed over."""
         self._newest: dict[str, Onset] = {}
 
     def carry_over(self, other: "Pool", new_stations: Sequence[int]) -> None:
         """Take over the onsets of an earlier inventory whose channels are still there."""
         self.strays.carry_over(other.strays, new_stations)
         self.onsets = [onset for onset in other.onsets if onset.move_to(self._network)]
+        self._counted = sum(onset.channel >= 0 for onset in other.onsets[: other._counted])
 
     def admit(self, picks: Sequence[Pick], now: float) -> list[Onset]:
         """Start following new picks."""
-        fresh = [begin(self._network, pick, now) for pick in picks]
+        if not picks:
+            return []
+        fresh = begin(self._network, picks, now)
         for onset in fresh:
             if earlier := self._newest.get(onset.pick.channel_id):
                 earlier.next_time = onset.time
             self._newest[onset.pick.channel_id] = onset
         self.onsets += fresh
-        for onset in fresh:
-            follow(self._network, onset)
+        glance(self._network, fresh)
         return fresh
 
     def withdraw(self, withdrawal: Withdrawal) -> Onset | None:
@@ -51,9 +55,11 @@ class Pool:
 
     def young(self, now: float) -> list[Onset]:
         """The onsets that are still being judged, brought up to date."""
-        young = [onset for onset in self.onsets if now - onset.received < YOUNG_S]
+        young = list(takewhile(lambda onset: now - onset.received < YOUNG_S, reversed(self.onsets)))[::-1]
+        young = [onset for onset in young if not (onset.spare and onset.owner) or onset.seen_s < MEASURE_S]
+        glance(self._network, [onset for onset in young if onset.seen_s < JUDGE_S])
         for onset in young:
-            if onset.free or (onset.seen_s < JUDGE_S and not (onset.spare and onset.owner)):
+            if onset.free or (onset.followed_s < JUDGE_S and not (onset.echo_of or onset.spare)):
                 follow(self._network, onset)
         return young
 
@@ -61,7 +67,11 @@ class Pool:
         """The young onsets that may yet declare an earthquake and have had more data, brought up to date."""
         until = self._network.history.until
         young = takewhile(lambda onset: now - onset.received < YOUNG_S, reversed(self.onsets))
-        grown = [o for o in young if o.free and min(until[o.channel] - o.time, FOLLOW_S) > o.seen_s]
+        grown = [
+            o
+            for o in young
+            if not (o.owner or o.echo_of or o.objection) and min(until[o.channel] - o.time, FOLLOW_S) > o.followed_s
+        ]
         for onset in grown:
             follow(self._network, onset)
         return grown
@@ -80,14 +90,16 @@ class Pool:
 
     def forget(self, now: float) -> None:
         """Learn from the picks that came to nothing, and let go of old ones."""
-        for onset in self.onsets:
-            if not onset.counted and now - onset.received > FOLLOW_S:
-                onset.counted = True
-                if not (onset.owner or onset.echo_of or onset.shelved):
-                    follow(self._network, onset)
-                    self.strays.add(onset)
-                    self.remark(onset, "refused", onset.objection or "too few other stations agreed with it")
-        self.onsets = [onset for onset in self.onsets[-MAX_ONSETS:] if abs(now - onset.received) < KEEP_S]
+        while self._counted < len(self.onsets) and abs(now - self.onsets[self._counted].received) > FOLLOW_S:
+            onset, self._counted = self.onsets[self._counted], self._counted + 1
+            if not (onset.owner or onset.echo_of or onset.shelved):
+                follow(self._network, onset)
+                self.strays.add(onset)
+                self.remark(onset, "refused", onset.objection or "too few other stations agreed with it")
+        old = sum(1 for _ in takewhile(lambda onset: abs(now - onset.received) >= KEEP_S, self.onsets))
+        old = max(old, len(self.onsets) - MAX_ONSETS)
+        del self.onsets[:old]
+        self._counted = max(self._counted - old, 0)
 
     def remark(self, onset: Onset, verdict: str, reason: str) -> None:
         """Note a verdict on a pick, unless it is the one that stands already."""

@@ -1,8 +1,6 @@
 """The path that needs no picks: PGA each second at every station, and stations that shake together."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,7 +9,7 @@ from eew.eta.traveltimes import TravelTimes
 from eew.geo import Floats
 from eew.origin.event import Event, name_event, passage
 from eew.origin.locate import Location, spreading
-from eew.origin.network import Network
+from eew.origin.network import Indices, Network
 from eew.origin.settings import OriginSettings
 from eew.trigger.types import ACCELERATION, HIGH_BAND, LOW_BAND, VELOCITY
 
@@ -37,7 +35,7 @@ def pga_g(network: Network, sensors: ArrayLike, start: ArrayLike, end: ArrayLike
     return np.where(components[:, 1] >= 0, np.hypot(one, other), vertical) / G
 
 
-def _felt_g(network: Network, sensors: NDArray[np.intp], start: ArrayLike, end: ArrayLike) -> Floats:
+def _felt_g(network: Network, sensors: Indices, start: ArrayLike, end: ArrayLike) -> Floats:
     """PGA for warning: the vertical counts too, since P shows there first, and rattles and tilts do not."""
     components, history = network.components[sensors], network.history
     peak = np.maximum(
@@ -46,16 +44,6 @@ def _felt_g(network: Network, sensors: NDArray[np.intp], start: ArrayLike, end: 
     peak = np.minimum(peak, 2 * np.pi * MAX_SHAKING_HZ * history.largest(components, VELOCITY, start, end) / G)
     in_band = np.hypot(*(history.largest(components, band, start, end) for band in (LOW_BAND, HIGH_BAND))) / G
     return np.where(in_band > 0, np.minimum(peak, in_band / MIN_IN_BAND), peak)
-
-
-@dataclass(slots=True)
-class _Shaking:
-    """A station over the lower threshold."""
-
-    pga_g: float
-    at: float
-    rose_at: float
-    """When it last jumped above what came before."""
 
 
 class ShakingWatch:
@@ -75,68 +63,67 @@ class ShakingWatch:
         self._settings = settings
         self._low_g, self._high_g = levels_g
         self._stirred: set[int] = set()
-        self._shaking: dict[int, _Shaking] = {}
-        self._disturbed: dict[int, float] = {}
+        # By station: the newest PGA over the lower threshold, its time, and when it last jumped above what came before.
+        self._level_g = np.zeros(len(network.station_ids))
+        self._at, self._rose_at, self._disturbed_until = np.full((3, len(network.station_ids)), -np.inf)
 
     def notice(self, frames: NDArray[np.void], oldest: float) -> bool:
         """Note the sensors whose fresh frames may be over the threshold. Tells whether they are among the first."""
         stirred = frames[(frames["peaks"][:, ACCELERATION] > self._low_g * G / 1.5) & (frames["until"] > oldest)]
         self._stirred.update(self._network.sensor_of_channel[stirred["channel"]].tolist())
-        return len(stirred) > 0 and len(self._shaking) < FIRST_FEW
+        return len(stirred) > 0 and np.count_nonzero(self._level_g) < FIRST_FEW
 
     def distrust(self, station: int, time: float) -> None:
         """Ignore a station for a while: people are shaking it."""
-        self._disturbed[station] = time + DISTURBED_S
-        self._shaking.pop(station, None)
+        self._disturbed_until[station], self._level_g[station] = time + DISTURBED_S, 0
 
     def review(self, events: Sequence[Event], since: float) -> list[Event]:
         """Read the stirred sensors from ``since`` on. Gives the events whose shaking has grown, and any new one."""
-        oldest = since - self._settings.shaking_window_s
-        self._shaking = {station: shaking for station, shaking in self._shaking.items() if shaking.at > oldest}
-        fresh = self._read(since) if self._stirred else []
-        if not fresh:
+        self._level_g[self._at <= since - self._settings.shaking_window_s] = 0
+        self._rose_at[self._level_g == 0] = -np.inf
+        fresh = self._read(since) if self._stirred else np.zeros(0, np.intp)
+        if not len(fresh):
             return []
-        grown: list[Event] = []
-        stations = np.array(list(self._shaking))
-        level_g = np.array([shaking.pga_g for shaking in self._shaking.values()])
-        at = np.array([shaking.at for shaking in self._shaking.values()])
-        claims = np.array([self._claim(event, stations, at) for event in events] or np.zeros((1, len(stations))))
-        for index in np.flatnonzero(np.isin(stations, fresh)).tolist():
-            station, cause = (
-                int(stations[index]),
-                events[int(claims[:, index].argmax())] if claims[:, index].any() else None,
-            )
-            if cause is None:
-                if level_g[index] >= self._high_g and (event := self._declare(station, stations[~claims.any(axis=0)])):
-                    return [*grown, event]
-                continue
-            if level_g[index] >= self._high_g:
-                cause.shaken_at = max(cause.shaken_at, float(at[index]))
-            if level_g[index] > cause.shaken.get(station, 0) and self._confirmed(cause, station, stations):
-                cause.shaken[station] = float(level_g[index])
-                grown.append(cause)
+        stations = np.flatnonzero(self._level_g)
+        claims = np.array([np.zeros(len(stations)), *(self._claim(e, stations, self._at[stations]) for e in events)])
+        causes, news = claims.argmax(axis=0) - 1, np.isin(stations, fresh)
+        grown = [e for n, e in enumerate(events) if self._credit(e, stations[news & (causes == n)], stations)]
+        for station in stations[news & (causes < 0) & (self._level_g[stations] >= self._high_g)].tolist():
+            if event := self._declare(station, stations[causes < 0]):
+                return [*grown, event]
         return grown
 
-    def _read(self, since: float) -> list[int]:
+    def _credit(self, event: Event, mine: Indices, shaking: Indices) -> bool:
+        """Add stations' shaking to an event's record. Tells whether that has grown."""
+        levels_g, grown = self._level_g[mine], False
+        event.shaken_at = float(self._at[mine].max(where=levels_g >= self._high_g, initial=event.shaken_at))
+        for station, level_g in zip(mine.tolist(), levels_g.tolist(), strict=True):
+            if level_g > event.shaken.get(station, 0) and self._confirmed(event, station, shaking):
+                event.shaken[station], grown = level_g, True
+        return grown
+
+    def _read(self, since: float) -> Indices:
+        """Gives the stations that are over the lower threshold now."""
         network, sensors = self._network, np.array(sorted(self._stirred), dtype=np.intp)
         self._stirred.clear()
         until = network.history.until[network.components[sensors]].max(axis=1)
-        start = np.minimum(until - 1, since)
-        levels_g, before_g = _felt_g(network, sensors, start, until), _felt_g(network, sensors, start - 15, start - 3)
-        fresh: dict[int, _Shaking] = {}
-        for index in np.argsort(levels_g).tolist():
-            station, level_g, at = int(network.station_of_sensor[sensors[index]]), levels_g[index], until[index]
-            if self._low_g <= level_g < MAX_G and self._disturbed.get(station, -math.inf) < at:
-                rose_at = self._shaking[station].rose_at if station in self._shaking else -math.inf
-                if level_g > RISE * before_g[index] > 0 and at - rose_at > self._settings.shaking_window_s:
-                    rose_at = at
-                # A station that has always been this loud has a wrong gain, or stands beside a machine.
-                if rose_at > -math.inf or level_g > before_g[index] * 1.5 > 0:
-                    fresh[station] = _Shaking(float(level_g), float(at), float(rose_at))
-        self._shaking |= fresh
-        return list(fresh)
+        start, stations = np.minimum(until - 1, since), network.station_of_sensor[sensors]
+        levels_g, rose_at = _felt_g(network, sensors, start, until), self._rose_at[stations]
+        before_g = np.full(len(sensors), np.inf)
+        may_rise = until - rose_at > self._settings.shaking_window_s
+        earlier = start[may_rise] - 15, start[may_rise] - 3
+        before_g[may_rise] = pga_g(network, sensors[may_rise], *earlier)
+        before_g[before_g == 0] = np.inf
+        rose_at = np.where(levels_g > RISE * before_g, until, rose_at)
+        # A station that has always been this loud has a wrong gain, or stands beside a machine.
+        sound = (self._disturbed_until[stations] < until) & (np.isfinite(rose_at) | (levels_g > 1.5 * before_g))
+        rows = np.flatnonzero(sound & (levels_g >= self._low_g) & (levels_g < MAX_G))
+        rows = rows[np.argsort(levels_g[rows])]  # of a station's sensors, the strongest is written last
+        fresh: Indices = stations[rows]
+        self._level_g[fresh], self._at[fresh], self._rose_at[fresh] = levels_g[rows], until[rows], rose_at[rows]
+        return fresh
 
-    def _claim(self, event: Event, stations: NDArray[np.intp], at: Floats) -> Floats:
+    def _claim(self, event: Event, stations: Indices, at: Floats) -> Floats:
         """How strongly the event should be shaking each station, up to a factor; zero beyond its reach."""
         waves = passage(self._network, self._times, event, stations)
         size = 6.0 if event.magnitude is None else event.magnitude
@@ -146,29 +133,31 @@ class ShakingWatch:
         strength = 10 ** (0.7 * size) * spreading(waves.distance_km, event.location.depth_km) * fading
         return np.where((waves.distance_km < reach_km) & (at > waves.p - 5) & (fading > 0.05), strength, 0)
 
-    def _neighbours(self, station: int, others: NDArray[np.intp]) -> NDArray[np.intp]:
+    def _neighbours(self, station: int, others: Indices) -> Indices:
         network = self._network
         near = network.distances_km(network.points[station], others) <= self._settings.neighbour_km
         return np.asarray(others[near & (network.site[others] != network.site[station])])
 
-    def _confirmed(self, event: Event, station: int, shaking: NDArray[np.intp]) -> bool:
+    def _confirmed(self, event: Event, station: int, shaking: Indices) -> bool:
         """One station's word is taken only if a neighbour shakes too, or its own P was of a large earthquake."""
         large = (event.magnitude or 0) >= 5 and int(self._network.site[station]) in event.members
         return large or station in event.shaken or len(self._neighbours(station, shaking)) > 0
 
-    def _declare(self, station: int, unclaimed: NDArray[np.intp]) -> Event | None:
-        network, settings, shaking = self._network, self._settings, self._shaking
-        oldest = shaking[station].at - settings.shaking_window_s
-        group = [s for s in (station, *self._neighbours(station, unclaimed).tolist()) if shaking[s].rose_at > oldest]
+    def _declare(self, station: int, unclaimed: Indices) -> Event | None:
+        network, settings = self._network, self._settings
+        oldest = self._at[station] - settings.shaking_window_s
+        group = [s for s in (station, *self._neighbours(station, unclaimed).tolist()) if self._rose_at[s] > oldest]
         if station not in group or len(set(network.site[group].tolist())) < self._min_stations:
             return None
-        first = min(group, key=lambda s: (shaking[s].rose_at, -shaking[s].pga_g))
-        began, depth_km = shaking[first].rose_at, settings.typical_depth_km
+        first = min(group, key=lambda s: (self._rose_at[s], -self._level_g[s]))
+        began, depth_km = float(self._rose_at[first]), settings.typical_depth_km
         origin_time = began - float(self._times.s(UNLOCATED_KM / 2, depth_km))
         place = float(network.latitude[first]), float(network.longitude[first])
         location = Location.around(*place, depth_km, origin_time, UNLOCATED_KM)
-        event = Event(name_event(began, network.station_ids[first]), began, location, shaken_at=shaking[station].at)
-        event.shaken = {s: shaking[s].pga_g for s in group}
+        event = Event(
+            name_event(began, network.station_ids[first]), began, location, shaken_at=float(self._at[station])
+        )
+        event.shaken = {s: float(self._level_g[s]) for s in group}
         return None if self.unconfirmed(event) else event
 
     def unconfirmed(self, event: Event) -> int:

@@ -65,7 +65,7 @@ class Tracker:
         self.clock_offsets_s = {stations[s]: late for s, late in other.clock_offsets_s.items() if stations[s] >= 0}
         self.events[:], self._reviewed_at = other.events, other._reviewed_at
         for event in self.events:
-            event.members = {onset.site: onset for onset in event.onsets if onset.move_to(network)}
+            event.members = {onset.site: onset for onset in event.members.values() if onset.move_to(network)}
             event.shaken = {stations[s]: pga_g for s, pga_g in event.shaken.items() if stations[s] >= 0}
             event.s_times, event.readings, event.cuts = {}, {}, {}
 

@@ -189,7 +189,14 @@ class Service:
         if config.share is not None:
             self.share = await stack.enter_async_context(ShareServer(config.share, exercise=self.exercise))
             self.intake.tap = self._share
-        self.watch = Watch(self._build_engine, self.intake, self.clock, self.events.take, self.events.orphan_all)
+        self.watch = Watch(
+            self._build_engine,
+            self.intake,
+            self.clock,
+            self.events.take,
+            self.events.orphan_all,
+            self.notifier.standing_by,
+        )
         self.recent = self.watch.recent
         self.archive = Archive(config.data_dir / "archive", self.recent, lambda: self.setup)
         self.events.listeners += [self.live.publish, self.archive.note]

@@ -17,6 +17,8 @@ from eew.service.supervisor import Supervisor
 log = logging.getLogger(__name__)
 
 _SWITCH_INTERVAL_S = 0.001
+_COLLECT_AFTER = (10_000, 10, 100)
+"""A fan-out makes so many objects that Python's own thresholds bring a full collection every second or two."""
 _OPEN_FILES = 65_536
 _WATCHDOG_S = 5.0
 
@@ -100,3 +102,4 @@ def favour_latency() -> None:
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
     gc.collect()
     gc.freeze()
+    gc.set_threshold(*_COLLECT_AFTER)

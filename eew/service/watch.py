@@ -6,6 +6,7 @@ import logging
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractAsyncContextManager
 from typing import TypeVar
 
 from prometheus_client import Histogram
@@ -41,6 +42,7 @@ class Watch:
         clock: Clock,
         on_step: Callable[[Step], None],
         on_rebuild: Callable[[], None],
+        around_step: Callable[[], AbstractAsyncContextManager[object]] = contextlib.nullcontext,
     ) -> None:
         self.load = Load()
         self.recent = Recent()
@@ -51,7 +53,7 @@ class Watch:
             "eew_step_seconds", "From taking a batch to handing its alerts over", buckets=_STEP_BUCKETS_S, registry=None
         )
         self._build, self._intake, self._clock = build, intake, clock
-        self._on_step, self._on_rebuild = on_step, on_rebuild
+        self._on_step, self._on_rebuild, self._around_step = on_step, on_rebuild, around_step
         self._thread = ThreadPoolExecutor(1, "eew-engine")
         self._failures = 0
         self._stepped_at = self._drained_at = self._network_at = time.monotonic()
@@ -93,7 +95,9 @@ class Watch:
         kept = self.load.thin(batch, self._intake.inventory, now - self._intake.max_latency_s)
         try:
             # No timeout: a step that was given up on might hold a warning. A stuck one shows as stalled.
-            self._on_step(await asyncio.get_running_loop().run_in_executor(self._thread, self._engine.step, kept, now))
+            async with self._around_step():
+                loop = asyncio.get_running_loop()
+                self._on_step(await loop.run_in_executor(self._thread, self._engine.step, kept, now))
             self._stepped_at = time.monotonic()
             self.step_seconds.observe(self._stepped_at - began)
             if began - self._network_at >= _NETWORK_EVERY_S:
