@@ -71,7 +71,7 @@ class ShakingWatch:
         """Note the sensors whose fresh frames may be over the threshold. Tells whether they are among the first."""
         stirred = frames[(frames["peaks"][:, ACCELERATION] > self._low_g * G / 1.5) & (frames["until"] > oldest)]
         self._stirred.update(self._network.sensor_of_channel[stirred["channel"]].tolist())
-        return len(stirred) > 0 and np.count_nonzero(self._level_g) < FIRST_FEW
+        return len(stirred) > 0 and int(np.count_nonzero(self._level_g)) < FIRST_FEW
 
     def distrust(self, station: int, time: float) -> None:
         """Ignore a station for a while: people are shaking it."""

@@ -51,7 +51,7 @@ class Player:
         counters = {"packets": self._packets, "plays": self._plays}
         return SourceStatus(self.name, "replay", self._state, True, None, heard_at, counters)
 
-    async def check(self, inventory: Inventory, timeout_s: float = 10.0) -> list[Finding]:
+    async def check(self, inventory: Inventory, timeout_s: float = 10.0, *limits_s: float) -> list[Finding]:
         """A record that could be opened can be played."""
         return [describe_replay(self._settings, self._record)]
 
