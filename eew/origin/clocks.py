@@ -6,7 +6,7 @@ import numpy as np
 
 from eew.origin.event import Event, expected_amplitude, passage
 from eew.origin.fitting import Fitter
-from eew.origin.onsets import Onset
+from eew.origin.onsets import Onset, follow
 
 MIN_STATIONS = 4
 MAX_OFFSET_S = 45.0
@@ -17,12 +17,15 @@ def wrong_clocks(fitter: Fitter, event: Event, onsets: Sequence[Onset]) -> Itera
     """Stations, with how late they are, whose first clear onset has the strength of the event's P but not its time."""
     network = fitter.network
     timely = {site for site, onset in event.members.items() if onset.clear}
-    strangers = [o for o in onsets if not (o.owner or o.objection) and o.site not in timely]
+    strangers = [o for o in onsets if not o.owner and o.site not in timely and o.snr >= MIN_SNR]
+    for onset in strangers:
+        follow(network, onset)
+    strangers = [onset for onset in strangers if not onset.objection]
     if len(event.members) < MIN_STATIONS or not strangers:
         return
     waves = passage(network, fitter.times, event, [onset.station for onset in strangers])
     expected = expected_amplitude(network, event, waves.distance_km)
-    clear = np.array([o.snr >= MIN_SNR and o.lasted_s >= 2 for o in strangers])
+    clear = np.array([o.lasted_s >= 2 for o in strangers])
     # A station too noisy to have seen P picks S instead, which is no fault of its clock.
     clear &= expected > 2 * MIN_SNR * np.array([o.noise * o.scale for o in strangers])
     excess = np.array([onset.amplitude for onset in strangers]) / expected

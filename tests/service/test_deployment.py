@@ -41,4 +41,4 @@ async def test_the_manual_names_every_route(tmp_path):
     manual = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").glob("*.md"))
     async with running(tmp_path, RIDGECREST) as rig:
         paths = (await rig.get("/openapi.json"))["paths"]
-    assert [path for path in paths if not re.search(re.sub(r"\{\w+\}", "[A-Z]+", path) + "`", manual)] == []
+    assert [path for path in paths if not re.search(re.sub(r"\{\w+\}", "[A-Z]+", path) + "[`?]", manual)] == []

@@ -14,6 +14,7 @@ import os
 import pickle
 import subprocess
 import sys
+import threading
 import traceback
 from collections.abc import AsyncIterator
 from concurrent.futures import ThreadPoolExecutor
@@ -51,15 +52,18 @@ class Worker:
         callers bound them.
         """
         async with self._turn(urgent):
+            abandoned = threading.Event()
             try:
                 async with asyncio.timeout(self._timeout_s):
                     loop = asyncio.get_running_loop()
-                    result, error = await loop.run_in_executor(self._thread, self._exchange, job, arguments)
+                    result, error = await loop.run_in_executor(self._thread, self._exchange, job, arguments, abandoned)
             except (OSError, EOFError, pickle.PickleError) as fault:
+                abandoned.set()
                 self._kill()
                 cause = f"took over {self._timeout_s:g} s" if isinstance(fault, TimeoutError) else "was cut short"
                 raise Unavailable(f"the work {cause}; try again") from None
             except asyncio.CancelledError:
+                abandoned.set()
                 self._kill()
                 raise
         if isinstance(error, UserError):
@@ -117,19 +121,25 @@ class Worker:
             with contextlib.suppress(RuntimeError):  # the thread has been let go
                 self._thread.submit(_reap, process)
 
-    def _exchange(self, job: str, arguments: tuple[object, ...]) -> tuple[Any, UserError | str | None]:
+    def _exchange(
+        self, job: str, arguments: tuple[object, ...], abandoned: threading.Event
+    ) -> tuple[Any, UserError | str | None]:
         if self._process is not None and self._process.poll() is not None:
             _reap(self._process)
             self._process = None
         process = self._process = self._process or _start()
         assert process.stdin
         assert process.stdout
-        if not self._closed:
+        # A job given up while its process was starting was missed by the kill, and must not run.
+        if not (self._closed or abandoned.is_set()):
             # Straight into the pipe: pickling minutes of waveforms in one piece would hold the interpreter's lock.
             pickle.dump((job, arguments), process.stdin, pickle.HIGHEST_PROTOCOL)
             process.stdin.flush()
         else:
-            process.stdin.close()
+            self._process = None
+            process.kill()
+            _reap(process)
+            raise EOFError
         answer: tuple[Any, UserError | str | None] = pickle.load(process.stdout)
         return answer
 
