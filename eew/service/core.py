@@ -202,7 +202,7 @@ class Service:
         self.events.listeners += [self.live.publish, self.archive.note]
         stack.callback(self.watch.close)
         await self.events.recover()
-        log.info("starting the engine; the first start after installing compiles it, which can take minutes")
+        log.info("starting the engine; the first start after installing compiles it, which takes a while")
         await self.watch.start()
         self.desk = await stack.enter_async_context(Desk(self))
         self.health = Health(self.intake, self.clock.now())

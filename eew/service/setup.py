@@ -1,5 +1,6 @@
 """A configuration together with the files that it names, read whole before any of it is used."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -12,6 +13,8 @@ from eew.shaking.maps.inputs import read_faults
 from eew.stations.inventory import read_inventory
 from eew.stations.settings import ReplaySettings
 from eew.stations.types import Inventory
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,9 @@ def read_setup(config: Config, *, strict: bool = False) -> Setup:
     if config.inventory is not None:
         channels += read_inventory(config.inventory, strict=strict)
     inventory = Inventory(channels)
+    if config.inventory is not None and all(channel.sensitivity is None for channel in inventory):
+        advice = "give each a model or a sensitivity; until then only recipients with unknown_size = true are warned"
+        log.warning("%s: no channel is calibrated, so earthquakes get no magnitude; %s", config.inventory, advice)
     if config.targets is None:
         targets = tuple({target.name: target for record in records.values() for target in record.targets}.values())
     else:

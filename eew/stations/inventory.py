@@ -33,9 +33,6 @@ def read_inventory(path: Path | str, at: float | None = None, *, strict: bool = 
         return Inventory(epoch.channel for epoch in nearest)
     if closed := sorted({epoch.channel.station_id for epoch in nearest} - inventory.stations.keys()):
         log.info("%s: %s: not in operation at %s; left out", path, some(closed), iso(when))
-    if all(channel.sensitivity is None for channel in inventory):
-        advice = "give each a model or a sensitivity; until then only recipients with unknown_size = true are warned"
-        log.warning("%s: no channel is calibrated, so earthquakes get no magnitude; %s", path, advice)
     return inventory
 
 

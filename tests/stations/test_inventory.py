@@ -4,7 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from eew.config import Config
 from eew.errors import InputError
+from eew.service.setup import read_setup
 from eew.stations.instruments import nominal_channels
 from eew.stations.inventory import parse_epochs, read_inventory, write_stations_csv
 from eew.stations.types import Channel, Motion
@@ -187,8 +189,10 @@ def test_a_shake_gets_a_nominal_gain_from_its_codes_alone(tmp_path, caplog):
     assert not caplog.text
 
 
-def test_a_network_that_could_size_no_earthquake_says_so(tmp_path, caplog):
+def test_a_service_whose_network_could_size_no_earthquake_says_so(tmp_path, caplog):
     path = tmp_path / "stations.csv"
     path.write_text("network,station,channel,latitude,longitude,sensitivity\nAM,R1,EHZ,38,22,none\n")
-    assert [channel.sensitivity for channel in read_inventory(path)] == [None]
+    (tmp_path / "targets.csv").write_text("name,latitude,longitude\nPatras,38.25,21.73\n")
+    setup = read_setup(Config(inventory=path, targets=tmp_path / "targets.csv"))
+    assert [channel.sensitivity for channel in setup.inventory] == [None]
     assert "no channel is calibrated" in caplog.text
