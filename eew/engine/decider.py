@@ -116,12 +116,9 @@ class Decider:
         else:
             solution = self._solution(event, last, now)
             forecasts = self._cover.apply(solution, self._forecaster.of_event(event))
-            update = Update(solution, forecasts)
-            if last is not None and not _worth_issuing(update, last, now - event.began):
+            if last is not None and not _worth_issuing(Update(solution, forecasts), last, now - event.began):
                 return None
-            update = self._issued[event.id] = Update(
-                replace(update.solution, arrivals=self._arrivals(event)), forecasts
-            )
+            update = self._issued[event.id] = Update(replace(solution, arrivals=self._arrivals(event)), forecasts)
         self._cover.remember(update)
         return update
 
@@ -154,7 +151,7 @@ class Decider:
         ):
             name, size = onset.pick.channel_id, event.readings.get(onset.site, (None,))[0]
             arrivals.append(Arrival(name, "P", onset.time, onset.time - p, distance, size))
-            if np.isfinite(s_time := event.s_times.get(onset.site, np.nan)):
+            if (s_time := event.s_times.get(onset.site)) is not None:
                 arrivals.append(Arrival(name, "S", s_time, s_time - s, distance))
         return tuple(arrivals)
 

@@ -55,7 +55,7 @@ class Pool:
 
     def young(self, now: float) -> list[Onset]:
         """The onsets that are still being judged, brought up to date."""
-        young = list(takewhile(lambda onset: now - onset.received < YOUNG_S, reversed(self.onsets)))[::-1]
+        young = self._newer_than(YOUNG_S, now)[::-1]
         young = [onset for onset in young if not (onset.spare and onset.owner) or onset.seen_s < MEASURE_S]
         glance(self._network, [onset for onset in young if onset.seen_s < JUDGE_S])
         for onset in young:
@@ -66,20 +66,15 @@ class Pool:
     def grown(self, now: float) -> list[Onset]:
         """The young onsets that may yet declare an earthquake and have had more data, brought up to date."""
         until = self._network.history.until
-        young = takewhile(lambda onset: now - onset.received < YOUNG_S, reversed(self.onsets))
-        grown = [
-            o
-            for o in young
-            if not (o.owner or o.echo_of or o.objection) and min(until[o.channel] - o.time, FOLLOW_S) > o.followed_s
-        ]
+        young = self._newer_than(YOUNG_S, now)
+        grown = [o for o in young if o.free and min(until[o.channel] - o.time, FOLLOW_S) > o.followed_s]
         for onset in grown:
             follow(self._network, onset)
         return grown
 
     def pending(self, now: float) -> list[Onset]:
         """The recent onsets that nothing explains, and that may turn out to be a new earthquake."""
-        recent = takewhile(lambda onset: now - onset.received < 2 * YOUNG_S, reversed(self.onsets))
-        return [onset for onset in recent if onset.free and not onset.shelved]
+        return [onset for onset in self._newer_than(2 * YOUNG_S, now) if onset.free and not onset.shelved]
 
     def free(self) -> list[Onset]:
         """The onsets that may yet declare an earthquake, brought up to date."""
@@ -106,3 +101,7 @@ class Pool:
         if onset.remark != verdict:
             onset.remark = verdict
             self.notes.append(Note(onset.time, onset.pick.channel_id, verdict, reason))
+
+    def _newer_than(self, age_s: float, now: float) -> list[Onset]:
+        """The onsets that arrived in the last ``age_s``, newest first."""
+        return list(takewhile(lambda onset: now - onset.received < age_s, reversed(self.onsets)))
