@@ -12,14 +12,17 @@ import itertools
 import json
 import multiprocessing
 import socket
+import struct
 import tempfile
 import time
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from benchmarks import synthetic
 from benchmarks.webhooks import Sink
@@ -31,7 +34,7 @@ from eew.replay.record import Record
 from eew.service import process
 from eew.shaking.maps.types import Quake
 from eew.stations.inventory import write_stations_csv
-from eew.stations.miniseed import encode
+from eew.stations.miniseed import RECORD_BYTES, encode
 from eew.stations.sharing.ring import Entry
 from eew.stations.sharing.wire import SOFTWARE, Commands, data_frame
 from eew.stations.types import Packet, Summary
@@ -41,39 +44,51 @@ from tests.support.service import Rig, running
 
 STATIONS, SPACING_KM, QUIET_S, SECONDS = 1000, 6.0, 10.0, 40.0
 TARGETS, THRESHOLDS, WEBHOOKS = 40, np.arange(3.0, 8.0, 0.5), 10_000
+STARTING_S = 7.0
 SLICES = 25
 """Each station sends at one of this many moments of a packet's length."""
+_STAMP_AT = 20
 FORK = multiprocessing.get_context("fork")
 
 
-def _slices(record: Record, start: float) -> list[tuple[float, bytes]]:
-    """When to send which frames. A station's packets begin a sample later than those of the one before."""
+class Slice(NamedTuple):
+    """The frames that are sent together."""
+
+    first: int
+    """The number of their first sample."""
+    frames: bytes
+    records_at: NDArray[np.intp]
+
+    def stamped(self, start: int) -> bytes:
+        """Moved to a record that begins at another whole second, which is far quicker than encoding them again."""
+        t, frames = time.gmtime(start + self.first // synthetic.RATE_HZ), np.frombuffer(self.frames, np.uint8).copy()
+        stamp = struct.pack(">HHBBB", t.tm_year, t.tm_yday, t.tm_hour, t.tm_min, t.tm_sec)
+        frames[self.records_at[:, None] + _STAMP_AT + np.arange(len(stamp))] = list(stamp)
+        return frames.tobytes()
+
+
+def _slices(record: Record) -> list[Slice]:
+    """A station's packets begin a sample later than those of the one before."""
     slices, numbers = [], itertools.count()
     for first in range(round(SECONDS * synthetic.RATE_HZ) - synthetic.PACKET):
         traces = (t for n, t in enumerate(record.traces) if n // 3 % SLICES == first % SLICES)
-        time_s, last = start + first / synthetic.RATE_HZ, first + synthetic.PACKET
+        time_s, last = synthetic.START + first / synthetic.RATE_HZ, first + synthetic.PACKET
         packets = (Packet(t.channel_id, time_s, t.sample_rate, t.samples[first:last]) for t in traces)
-        frames = (data_frame(Entry(next(numbers), p.channel_id, 0, 0, "", encode(p)[0]), 4) for p in packets)
-        slices.append((time_s + synthetic.PACKET_S, b"".join(frames)))
+        frames = [data_frame(Entry(next(numbers), p.channel_id, 0, 0, "", encode(p)[0]), 4) for p in packets]
+        slices.append(Slice(first, b"".join(frames), np.cumsum([*map(len, frames)]) - RECORD_BYTES))
     return slices
 
 
-def _stations(listener: socket.socket, pipe: Connection, record: Record) -> None:
-    began = time.time()
-    for _ in range(20_000):
-        encode(record.traces[0]._replace(samples=record.traces[0].samples[: synthetic.PACKET]))
-    records = len(record.traces) * SECONDS / synthetic.PACKET_S
-    start = round(time.time() + 2.5 * (time.time() - began) / 20_000 * records + 15)
-    slices = _slices(record, start)
-    pipe.send(start)
+def _stations(listener: socket.socket, slices: list[Slice], start: int) -> None:
+    due = [(start + s.first / synthetic.RATE_HZ + synthetic.PACKET_S, s.stamped(start)) for s in slices]
     link, commands, words = listener.accept()[0], Commands(), [""]
     link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     while words[0] != "END":
         for words in commands.feed(link.recv(1024)):
             link.sendall({"HELLO": f"{SOFTWARE}\r\nbenchmark\r\n".encode(), "END": b""}.get(words[0], b"OK\r\n"))
     with suppress(ConnectionError):
-        for due, frames in slices:
-            time.sleep(max(0.0, due - time.time()))
+        for at, frames in due:
+            time.sleep(max(0.0, at - time.time()))
             link.sendall(frames)
     time.sleep(60)
 
@@ -155,14 +170,14 @@ def _line(name: str, delays_s: Sequence[float]) -> str:
     return f"{name}: median {median:.1f} ms, p99 {p99:.1f} ms, worst of {len(delays_s)} {worst:.1f} ms"
 
 
-def _run(record: Record, loaded: bool) -> None:
+def _run(record: Record, slices: list[Slice], loaded: bool) -> None:
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         broker = stack.enter_context(Mosquitto(folder))
         seedlink, hooks = (stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(2))
-        (from_stations, theirs), (to_subscriber, its) = FORK.Pipe(), FORK.Pipe()
+        (to_subscriber, its), start = FORK.Pipe(), round(time.time() + STARTING_S)
         for job in (
-            lambda: _stations(seedlink, theirs, record),
+            lambda: _stations(seedlink, slices, start),
             lambda: asyncio.run(_subscribe(its, broker.port)),
             lambda: asyncio.run(_receive(hooks)),
         ):
@@ -170,8 +185,6 @@ def _run(record: Record, loaded: bool) -> None:
             helper.start()
             stack.callback(helper.kill)
         settings = _settings(folder, record, seedlink.getsockname()[1], hooks.getsockname()[1] if loaded else None)
-        start = from_stations.recv()
-        time.sleep(max(0.0, start - 12 - time.time()))
         sent_at, seen = asyncio.run(_serve(folder, settings | {"mqtt": broker.settings}, start, loaded))
         to_subscriber.send(None)
         _, bare_s, heard = to_subscriber.recv()
@@ -184,8 +197,10 @@ def main() -> None:
     """Print the delay beside its baseline."""
     process.allow_many_sockets()
     record = synthetic.earthquake(synthetic.network(STATIONS, SPACING_KM), QUIET_S, SECONDS)
+    slices = _slices(record)
+    Engine(record.inventory, [])  # The first after installing compiles, which takes longer than a start may.
     for loaded in (False, True):
-        _run(record, loaded)
+        _run(record, slices, loaded)
 
 
 if __name__ == "__main__":
