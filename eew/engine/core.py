@@ -8,7 +8,7 @@ from eew.engine.types import Forecast, NetworkState, Step
 from eew.eta.types import Target
 from eew.origin.types import Solution
 from eew.shaking.sites import SitePoint
-from eew.stations.types import Inventory, Packet, Summary
+from eew.stations.types import Batch, Inventory
 from eew.trigger.picker import Picker
 
 
@@ -23,7 +23,7 @@ class Engine:
         self._decider = Decider(inventory, targets, settings)
         self._picker = Picker(inventory, settings.trigger)
 
-    def step(self, packets: Sequence[Packet | Summary], now: float) -> Step:
+    def step(self, packets: Batch, now: float) -> Step:
         """Take the packets that had arrived by ``now``. Call it a few times a second, with no packets if need be."""
         return self._decider.decide(self._picker.process(packets, now), now)
 

@@ -13,6 +13,7 @@ from eew.geo import Floats, distance_km, to_space
 from eew.origin.event import Event, passage, rupture_s
 from eew.origin.locate import Location
 from eew.origin.network import Indices, Network
+from eew.origin.quantiles import median
 from eew.origin.strong import G, pga_g
 from eew.shaking.models.base import Estimate
 from eew.shaking.predict import Predictor
@@ -73,7 +74,7 @@ class Forecaster:
         distance = distance_km(source.latitude, source.longitude, self._latitude, self._longitude)
         arcs, depths_km = source.sample_distances_km(self._points, every=3), source.sample_depths_km[::3]
         # The best epicentre may fall on a target by chance. Most of the other likely ones do not.
-        likely_km = np.maximum(distance, np.minimum(np.median(arcs, axis=1), source.uncertainty_km))
+        likely_km = np.maximum(distance, np.minimum(median(arcs), source.uncertainty_km))
         size = NOMINAL_MAGNITUDE if magnitude is None else magnitude
         pga, pgv = self._from_source(size, likely_km, source.depth_km, self._vs30)
         ln_source = pga.ln_median + bias if magnitude is not None else np.full(len(distance), -np.inf)

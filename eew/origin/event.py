@@ -15,6 +15,7 @@ from eew.geo import Floats
 from eew.origin.locate import Location, spreading
 from eew.origin.network import Network
 from eew.origin.onsets import Onset, in_order
+from eew.origin.quantiles import median
 
 MAX_ONSETS = 100
 LG_KM_S = 3.0
@@ -117,5 +118,5 @@ def expected_amplitude(network: Network, event: Event, distance_km: ArrayLike) -
     """P's amplitude at a distance in m/s², from the amplitudes of the event's own picks."""
     onsets, source = event.onsets[:8], event.location
     theirs = spreading(network.distances_km(source.point, [o.station for o in onsets]), source.depth_km)
-    level = np.median(np.log([o.amplitude for o in onsets] / theirs)) if onsets else math.inf
+    level = median(np.log([o.amplitude for o in onsets] / theirs)) if onsets else math.inf
     return np.asarray(np.exp(level) * spreading(distance_km, source.depth_km))

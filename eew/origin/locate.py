@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from eew.eta.traveltimes import TravelTimes
 from eew.geo import Floats, from_plane, to_plane, to_space
 from eew.origin import search
+from eew.origin.quantiles import median, quantile
 from eew.origin.settings import OriginSettings
 
 MAX_DEPTH_KM = 250.0
@@ -29,8 +31,14 @@ _CORNERS = np.array(list(product((-0.5, 0.5), repeat=3)))
 
 def spreading(distance_km: ArrayLike, depth_km: ArrayLike) -> Floats:
     """How P's amplitude in the picking band falls with distance, by geometry and absorption, up to a factor."""
-    reach = np.hypot(np.hypot(distance_km, depth_km), 4.0)
+    reach = np.sqrt(np.square(distance_km) + np.square(depth_km) + 4.0**2)
     return np.asarray(reach**-1.4 * np.exp(-reach / 200))
+
+
+def _apart(these: Floats, those: Floats) -> Floats:
+    """Distances between two lists of points in space. Axis by axis is far quicker than a norm over a short axis."""
+    x, y, z = (np.subtract.outer(these[:, axis], those[:, axis]) ** 2 for axis in range(3))
+    return np.asarray(np.sqrt(x + y + z))
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,12 +84,20 @@ class Location:
 
     def sample_distances_km(self, points: Floats, every: int = 1) -> Floats:
         """Straight-line distances, a row per point and a column per sample."""
-        return np.asarray(np.linalg.norm(points[:, None] - self.sample_points[::every], axis=-1))
+        return _apart(points, self.sample_points[::every])
 
     def s_lags_s(self, times: TravelTimes, points: Floats) -> Floats:
         """How long after P the S wave comes, a row per point and a column for some of the samples."""
         distances, depths_km = self.sample_distances_km(points, every=4), self.sample_depths_km[::4]
         return times.s(distances, depths_km) - times.p(distances, depths_km)
+
+
+class _Placed(NamedTuple):
+    points: Floats
+    """East, north, and depth as a row of the table."""
+    radii_km: Floats
+    depths_km: Floats
+    ln_prior: Floats
 
 
 def _draw(weights: Floats, count: int) -> NDArray[np.intp]:
@@ -101,6 +117,7 @@ class Locator:
         planes = times.p(distances, depths), times.s(distances, depths), np.log(spreading(distances, depths))
         self._table = np.stack(planes)
         self._cells = (np.array(list(product(*map(range, _COARSE)))) + 0.5) / _COARSE
+        self._coarse = self._place(self._cells)
         search.evaluate(self._table, np.zeros((0, 4)), *np.zeros((2, 2, search.COLUMNS)))
 
     def locate(
@@ -110,7 +127,9 @@ class Locator:
         aperture_km = np.hypot(picks[:, search.EAST], picks[:, search.NORTH]).max()
         cells, size, inherited = self._cells, 1 / _COARSE, np.zeros(len(self._cells))
         for level in range(_LEVELS + 1):
-            trials, depths_km, ln_prior = self._trials(cells, size * (level < _LEVELS), aperture_km)
+            placed = self._place(cells) if level else self._coarse
+            trials = np.column_stack([placed.points, self._blur_s(placed, size * (level < _LEVELS), aperture_km)])
+            depths_km, ln_prior = placed.depths_km, placed.ln_prior
             ln_likelihood, origins, misses = search.evaluate(self._table, trials, picks, silent).T
             for zone in zones:
                 east, north = to_plane(*place, zone.latitude, zone.longitude)
@@ -128,8 +147,8 @@ class Locator:
         drawn = _draw(weights, SAMPLES)
         samples = np.column_stack([trials[drawn, :2], depths_km[drawn]])
         # The mean of a curved or split cloud may fit nothing, so take the sample nearest to all the others.
-        apart = np.linalg.norm(samples[:, None] - samples, axis=-1).mean(axis=1)
-        likely = ln_likelihood[drawn] >= np.median(ln_likelihood[drawn])
+        apart = _apart(samples, samples).mean(axis=1)
+        likely = ln_likelihood[drawn] >= median(ln_likelihood[drawn])
         best = drawn[np.where(likely, apart, np.inf).argmin()]
         latitudes, longitudes = from_plane(*place, *np.vstack([trials[best, :2], samples[:, :2]]).T)
         return Location(
@@ -137,27 +156,29 @@ class Locator:
             longitude=float(longitudes[0]),
             depth_km=float(depths_km[best]),
             origin_time=time + float(origins[best]),
-            uncertainty_km=float(np.quantile(np.linalg.norm(samples[:, :2] - trials[best, :2], axis=1), 0.9)),
-            depth_uncertainty_km=float(np.quantile(np.abs(samples[:, 2] - depths_km[best]), 0.9)),
+            uncertainty_km=float(quantile(np.linalg.norm(samples[:, :2] - trials[best, :2], axis=1), 0.9)),
+            depth_uncertainty_km=float(quantile(np.abs(samples[:, 2] - depths_km[best]), 0.9)),
             misses=float(misses[drawn].mean()),
             sample_points=to_space(latitudes[1:], longitudes[1:]),
             sample_depths_km=samples[:, 2],
             sample_times=time + origins[drawn],
         )
 
-    def _trials(self, cells: Floats, size: Floats, aperture_km: float) -> tuple[Floats, Floats, Floats]:
-        """Cells of the unit cube as trial sources, with their depths and ln prior probability."""
-        radius, depth = (_NEAR_KM * np.expm1(cells[:, ::2] * self._spans)).T
+    def _blur_s(self, placed: _Placed, size: Floats, aperture_km: float) -> Floats:
+        """A wide cell is judged leniently: times differ across it, though less so far outside the network."""
+        radius = placed.radii_km
+        width_km = np.sqrt(((radius + _NEAR_KM) * self._spans[0] * size[0]) ** 2 + (radius * 2 * np.pi * size[1]) ** 2)
+        by_width = width_km / 12 * np.minimum(1, (aperture_km + 5) / (radius + 5))
+        return np.asarray(by_width + (placed.depths_km + _NEAR_KM) * size[2] / 8)
+
+    def _place(self, cells: Floats) -> _Placed:
+        """Where cells of the unit cube lie, and their prior probability."""
+        radius, depth = (_NEAR_KM * np.expm1(cells[:, axis] * self._spans[axis // 2]) for axis in (0, 2))
         angle = 2 * np.pi * cells[:, 1]
-        width_km = np.hypot((radius + _NEAR_KM) * self._spans[0] * size[0], radius * 2 * np.pi * size[1])
-        # A wide cell is judged leniently: times differ across it, though less so far outside the network.
-        blur_s = width_km / 12 * np.minimum(1, (aperture_km + 5) / (radius + 5)) + (depth + _NEAR_KM) * size[2] / 8
-        trials = np.column_stack(
-            [radius * np.sin(angle), radius * np.cos(angle), cells[:, 2] * (_DEPTH_ROWS - 1), blur_s]
-        )
+        points = np.column_stack([radius * np.sin(angle), radius * np.cos(angle), cells[:, 2] * (_DEPTH_ROWS - 1)])
         # To be recorded as strongly, a further earthquake must be larger, and by Gutenberg and Richter is rarer.
-        ln_prior = np.log(radius * (radius + _NEAR_KM)) + 1.4 * np.log(spreading(radius, np.hypot(depth, 10)))
+        ln_prior = np.log(radius * (radius + _NEAR_KM)) + 1.4 * np.log(spreading(radius, np.sqrt(depth**2 + 10**2)))
         ln_prior -= np.log1p((radius / _WATCHED_KM) ** 2)
         spread = np.log(depth / self._settings.typical_depth_km)
         by_depth = (np.exp(-0.5 * (spread / 0.6) ** 2) + 0.08 * np.exp(-0.5 * (spread / 1.5) ** 2)) / depth
-        return trials, depth, ln_prior + np.log(by_depth * (depth + _NEAR_KM))
+        return _Placed(points, radius, depth, ln_prior + np.log(by_depth * (depth + _NEAR_KM)))

@@ -9,6 +9,7 @@ from eew.eta.traveltimes import TravelTimes
 from eew.geo import Floats
 from eew.origin.event import Event, passage, rupture_s
 from eew.origin.network import Indices, Network
+from eew.origin.quantiles import median, quantile
 from eew.trigger.history import SPAN_S
 from eew.trigger.types import DISPLACEMENT, FRAME_S, HIGH_BAND, SIX_SECOND, WOOD_ANDERSON
 
@@ -99,7 +100,7 @@ class Sizer:
         if event.in_sequence and windows.end[nearest] > windows.s[nearest] + 2 and not windows.cut_short[nearest]:
             # Among crowded aftershocks a distant station's waves may be another's. The nearest one's are not.
             magnitude = min(magnitude, float(magnitudes[nearest]) + 2 * STATION_SCATTER)
-        by_distance = min(1, 0.6 * event.location.uncertainty_km / (np.median(windows.distance_km) + 15))
+        by_distance = min(1, 0.6 * event.location.uncertainty_km / (float(median(windows.distance_km)) + 15))
         event.magnitude, event.magnitude_uncertainty = magnitude, float(np.hypot(error, by_distance / 2))
 
     def _windows(self, event: Event, now: float) -> _Windows:
@@ -121,7 +122,7 @@ class Sizer:
         cut_short = (sound < np.minimum(end, until)) | (until < np.minimum(end, now - 10))
         cut_short |= cuts < np.minimum(waves.over, until)
         # S read as P would add half a unit, so P's window ends where S may first come, or was seen to.
-        soonest = p + 0.9 * np.quantile(event.location.s_lags_s(self._times, network.points[stations]), 0.2, axis=1)
+        soonest = p + 0.9 * quantile(event.location.s_lags_s(self._times, network.points[stations]), 0.2)
         seen = np.array([event.s_times.get(site, np.inf) for site in sites.tolist()]) - FRAME_S
         p_end = np.maximum(np.minimum(soonest, seen) // FRAME_S * FRAME_S, p + 2 * FRAME_S)
         s = np.maximum(p + 0.9 * (waves.s - waves.p), p_end)

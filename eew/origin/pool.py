@@ -1,5 +1,6 @@
 """The recent picks, from their arrival until nothing more can come of them."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from itertools import takewhile
 
@@ -55,7 +56,7 @@ class Pool:
 
     def young(self, now: float) -> list[Onset]:
         """The onsets that are still being judged, brought up to date."""
-        young = self._newer_than(YOUNG_S, now)[::-1]
+        young = self._newer_than(YOUNG_S, now)
         young = [onset for onset in young if not (onset.spare and onset.owner) or onset.seen_s < MEASURE_S]
         glance(self._network, [onset for onset in young if onset.seen_s < JUDGE_S])
         for onset in young:
@@ -66,15 +67,14 @@ class Pool:
     def grown(self, now: float) -> list[Onset]:
         """The young onsets that may yet declare an earthquake and have had more data, brought up to date."""
         until = self._network.history.until
-        young = self._newer_than(YOUNG_S, now)
-        grown = [o for o in young if o.free and min(until[o.channel] - o.time, FOLLOW_S) > o.followed_s]
+        grown = [o for o in self._free_since(YOUNG_S, now) if min(until[o.channel] - o.time, FOLLOW_S) > o.followed_s]
         for onset in grown:
             follow(self._network, onset)
         return grown
 
     def pending(self, now: float) -> list[Onset]:
         """The recent onsets that nothing explains, and that may turn out to be a new earthquake."""
-        return [onset for onset in self._newer_than(2 * YOUNG_S, now) if onset.free and not onset.shelved]
+        return [onset for onset in self._free_since(2 * YOUNG_S, now) if not onset.shelved]
 
     def free(self) -> list[Onset]:
         """The onsets that may yet declare an earthquake, brought up to date."""
@@ -103,5 +103,9 @@ class Pool:
             self.notes.append(Note(onset.time, onset.pick.channel_id, verdict, reason))
 
     def _newer_than(self, age_s: float, now: float) -> list[Onset]:
-        """The onsets that arrived in the last ``age_s``, newest first."""
-        return list(takewhile(lambda onset: now - onset.received < age_s, reversed(self.onsets)))
+        """The onsets that arrived in the last ``age_s``."""
+        return self.onsets[bisect_left(self.onsets, True, key=lambda onset: now - onset.received < age_s) :]
+
+    def _free_since(self, age_s: float, now: float) -> list[Onset]:
+        """Newest first. In a large earthquake nearly all of them are its waves, so that is asked first."""
+        return [o for o in reversed(self._newer_than(age_s, now)) if not (o.owner or o.echo_of) and o.free]

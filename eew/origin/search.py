@@ -26,40 +26,88 @@ S_RELIABILITY = 0.7
 """How often S makes the horizontals outgrow the vertical."""
 VISIBLE = 2.0
 """A wave this many times the largest noise is picked half of the time."""
+_BLOCK = 128
+"""Trials worked on together. The innermost loops run across them, so that the processor does several at once."""
 
 
 @inlined
-def fit(residual: float, sigma: float) -> float:
-    """Student's t with three degrees of freedom, peaking at 1."""
-    return 1 / (1 + residual * residual / (3 * sigma * sigma)) ** 2
+def _fit(residual: float, sharpness: float) -> float:
+    """Student's t with three degrees of freedom, peaking at 1. ``sharpness`` is one over three times the variance."""
+    return 1 / (1 + residual * residual * sharpness) ** 2
 
 
 @inlined
-def _look_up(table: Floats, plane: int, row: int, down: float, distance_km: float) -> float:
-    column = min(int(distance_km / STEP_KM), table.shape[2] - 2)
-    across = distance_km / STEP_KM - column
-    upper = table[plane, row, column] * (1 - across) + table[plane, row, column + 1] * across
-    lower = table[plane, row + 1, column] * (1 - across) + table[plane, row + 1, column + 1] * across
+def _look_up(table: Floats, plane: int, depth_row: float, steps: float) -> float:
+    """``steps`` is the distance in units of ``STEP_KM``."""
+    row, column = min(int(depth_row), table.shape[1] - 2), min(int(steps), table.shape[2] - 2)
+    down, across = depth_row - row, steps - column
+    # Indices that cannot be negative spare a test at every access.
+    p, r, c, r1, c1 = np.uintp(plane), np.uintp(row), np.uintp(column), np.uintp(row + 1), np.uintp(column + 1)
+    upper = table[p, r, c] * (1 - across) + table[p, r, c1] * across
+    lower = table[p, r1, c] * (1 - across) + table[p, r1, c1] * across
     return float(upper + down * (lower - upper))
 
 
-@inlined
-def _origin_time(picks: Floats, implied: Floats, sigmas: Floats) -> float:
+@compiled
+def _measure_steps(trials: Floats, east: float, north: float, steps: Floats) -> None:
+    for t in range(len(steps)):
+        steps[t] = math.sqrt((east - trials[0, t]) ** 2 + (north - trials[1, t]) ** 2) / STEP_KM
+
+
+@compiled
+def _origin_times(picks: Floats, implied: Floats, sharpness: Floats) -> Floats:
     """The time that most picks agree on: the best of a few picks' own, drawn towards the others that fit."""
-    best, most = 0.0, -1.0
-    for anchor in (0, 1, len(implied) // 2):
-        guess, agreement = implied[min(anchor, len(implied) - 1)], 1.0
-        for pick in range(len(implied)):
-            agreement *= picks[pick, DOUBT] + fit(implied[pick] - guess, sigmas[pick])
-        if agreement > most:
-            best, most = guess, agreement
+    count = implied.shape[1]
+    best, most = np.zeros(count), np.full(count, -1.0)
+    for anchor in (0, 1, len(picks) // 2):
+        guess, agreement = implied[min(anchor, len(picks) - 1)], np.ones(count)
+        for pick in range(len(picks)):
+            doubt = picks[pick, DOUBT]
+            for t in range(count):
+                agreement[t] *= doubt + _fit(implied[pick, t] - guess[t], sharpness[pick, t])
+        for t in range(count):
+            if agreement[t] > most[t]:
+                best[t], most[t] = guess[t], agreement[t]
     for _ in range(2):
-        total = weights = 0.0
-        for pick in range(len(implied)):
-            weight = fit(implied[pick] - best, sigmas[pick]) / sigmas[pick] ** 2
-            total, weights = total + weight * implied[pick], weights + weight
+        total, weights = np.zeros(count), np.zeros(count)
+        for pick in range(len(picks)):
+            for t in range(count):
+                weight = _fit(implied[pick, t] - best[t], sharpness[pick, t]) * sharpness[pick, t]
+                total[t] += weight * implied[pick, t]
+                weights[t] += weight
         best = total / weights
-    return float(best)
+    return best
+
+
+@compiled
+def _by_picks(table: Floats, trials: Floats, picks: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each trial's likelihood, origin time and ln amplitude at the source."""
+    count = trials.shape[1]
+    shape, steps = (len(picks), count), np.empty(count)
+    implied, sharpness, levels = np.empty(shape), np.empty(shape), np.empty(shape)
+    for pick in range(len(picks)):
+        _measure_steps(trials, picks[pick, EAST], picks[pick, NORTH], steps)
+        phase, variance = int(picks[pick, PHASE]), picks[pick, SIGMA] ** 2
+        for t in range(count):
+            sharpness[pick, t] = 1 / (3 * (variance + trials[3, t] ** 2))
+        for t in range(count):
+            travel = _look_up(table, phase, trials[2, t], steps[t])
+            fall = _look_up(table, SPREADING, trials[2, t], steps[t])
+            implied[pick, t], levels[pick, t] = picks[pick, TIME] - travel, picks[pick, LN_AMPLITUDE] - fall
+    origins, total, weights = _origin_times(picks, implied, sharpness), np.zeros(count), np.full(count, 1e-300)
+    fits = np.empty(shape)
+    for pick in range(len(picks)):
+        trust = picks[pick, AMPLITUDE_WEIGHT]
+        for t in range(count):
+            fits[pick, t] = _fit(implied[pick, t] - origins[t], sharpness[pick, t])
+            total[t] += fits[pick, t] * trust * levels[pick, t]
+            weights[t] += fits[pick, t] * trust
+    level, likelihood = total / weights, np.ones(count)
+    for pick in range(len(picks)):
+        doubt, sharp = picks[pick, DOUBT], picks[pick, AMPLITUDE_WEIGHT] / 3
+        for t in range(count):
+            likelihood[t] *= doubt + fits[pick, t] * _fit(levels[pick, t] - level[t], sharp)
+    return likelihood, origins, level
 
 
 @compiled
@@ -69,34 +117,26 @@ def evaluate(table: Floats, trials: Floats, picks: Floats, silent: Floats) -> Fl
     Misses are the number of silent stations that should have picked by now.
     """
     results = np.empty((len(trials), 3))
-    implied, sigmas, levels = np.empty(len(picks)), np.empty(len(picks)), np.empty(len(picks))
-    for trial in range(len(trials)):
-        east, north, blur = trials[trial, 0], trials[trial, 1], trials[trial, 3]
-        row = min(int(trials[trial, 2]), table.shape[1] - 2)
-        down = trials[trial, 2] - row
-        for pick in range(len(picks)):
-            distance = math.sqrt((picks[pick, EAST] - east) ** 2 + (picks[pick, NORTH] - north) ** 2)
-            implied[pick] = picks[pick, TIME] - _look_up(table, int(picks[pick, PHASE]), row, down, distance)
-            sigmas[pick] = math.sqrt(picks[pick, SIGMA] ** 2 + blur * blur)
-            levels[pick] = picks[pick, LN_AMPLITUDE] - _look_up(table, SPREADING, row, down, distance)
-        origin, total, weights = _origin_time(picks, implied, sigmas), 0.0, 1e-300
-        for pick in range(len(picks)):
-            implied[pick] = fit(implied[pick] - origin, sigmas[pick])
-            weight = implied[pick] * picks[pick, AMPLITUDE_WEIGHT]
-            total, weights = total + weight * levels[pick], weights + weight
-        level, likelihood, misses = total / weights, 1.0, 0.0
-        for pick in range(len(picks)):
-            by_amplitude = fit((levels[pick] - level) * math.sqrt(picks[pick, AMPLITUDE_WEIGHT]), 1.0)
-            likelihood *= picks[pick, DOUBT] + implied[pick] * by_amplitude
-        for station in range(len(silent)):
-            distance = math.sqrt((silent[station, EAST] - east) ** 2 + (silent[station, NORTH] - north) ** 2)
-            travel = _look_up(table, int(silent[station, PHASE]), row, down, distance)
-            overdue = (silent[station, TIME] - origin - travel - silent[station, SIGMA] - blur) / (1 + 0.05 * travel)
-            if overdue > 0 and silent[station, PHASE] == S:
-                likelihood *= 1 - S_RELIABILITY * min(overdue, 1.0)
-            elif overdue > 0:
-                hidden = silent[station, LN_AMPLITUDE] - level - _look_up(table, SPREADING, row, down, distance)
-                due = min(overdue, 1.0) / (1 + VISIBLE**2 * math.exp(2 * hidden))
-                likelihood, misses = likelihood * (1 - RELIABILITY * due), misses + due
-        results[trial, 0], results[trial, 1], results[trial, 2] = math.log(likelihood), origin, misses
+    for first in range(0, len(trials), _BLOCK):
+        block = trials[first : first + _BLOCK].T.copy()
+        likelihood, origins, level = _by_picks(table, block, picks)
+        steps, misses = np.empty(len(level)), np.zeros(len(level))
+        for station in silent:
+            _measure_steps(block, station[EAST], station[NORTH], steps)
+            phase, heard_until = int(station[PHASE]), station[TIME] - station[SIGMA]
+            for t in range(len(steps)):
+                travel = _look_up(table, phase, block[2, t], steps[t])
+                late_s = heard_until - origins[t] - travel - block[3, t]
+                if late_s > 0:
+                    due = min(late_s / (1 + 0.05 * travel), 1.0)
+                    if phase == S:
+                        likelihood[t] *= 1 - S_RELIABILITY * due
+                        continue
+                    hidden = station[LN_AMPLITUDE] - level[t] - _look_up(table, SPREADING, block[2, t], steps[t])
+                    due /= 1 + VISIBLE**2 * math.exp(2 * hidden)
+                    likelihood[t] *= 1 - RELIABILITY * due
+                    misses[t] += due
+        for t in range(len(steps)):
+            row = results[first + t]
+            row[0], row[1], row[2] = math.log(likelihood[t]), origins[t], misses[t]
     return results

@@ -9,6 +9,7 @@ from eew.geo import Floats
 from eew.origin.event import Event
 from eew.origin.network import Indices, Network
 from eew.origin.onsets import FOLLOW_S, Onset
+from eew.origin.quantiles import quantile
 from eew.trigger.types import FRAME_S, LOW_BAND, WOOD_ANDERSON
 
 MAX_S_PICKS = 10
@@ -24,7 +25,7 @@ def find_s(network: Network, times: TravelTimes, event: Event) -> bool:
     if not onsets:
         return False
     found, lags_s = {}, event.location.s_lags_s(times, network.points[[onset.station for onset in onsets]])
-    for onset, (soonest_s, latest_s) in zip(onsets, np.quantile(lags_s, [0.05, 0.95], axis=1).T, strict=True):
+    for onset, soonest_s, latest_s in zip(onsets, quantile(lags_s, 0.05), quantile(lags_s, 0.95), strict=True):
         time = _steepest_rise(network, onset, onset.time + max(0.7 * soonest_s, 0.75), onset.time + 1.4 * latest_s + 1)
         if math.isfinite(time):
             found[onset.site] = time
@@ -68,5 +69,5 @@ def _rises(levels: Floats, frames: Indices) -> Floats:
 
 def _means(levels: Floats, first: Indices, last: Indices) -> Floats:
     total = np.concatenate([[0], np.cumsum(levels)])
-    first, last = first.clip(0, len(levels) - 1), last.clip(1, len(levels))
+    first, last = np.minimum(np.maximum(first, 0), len(levels) - 1), np.minimum(np.maximum(last, 1), len(levels))
     return np.asarray((total[last] - total[first]) / (last - first))

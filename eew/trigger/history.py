@@ -13,6 +13,8 @@ from eew.trigger.types import CLIPPED, FRAME, FRAME_S, LISTENING, PEAKS
 FRAMES = 512
 SPAN_S = FRAMES * FRAME_S
 _CLIP_COLUMN = PEAKS
+_LONG_AGO = -1e12
+"""Stands in for minus infinity, which has no frame."""
 
 _CHANNEL = np.dtype([("newest", "i8"), ("until", "f8"), ("listening_since", "f8"), ("clipped_at", "f8")], align=True)
 
@@ -25,12 +27,12 @@ def _absorb(ring: NDArray[np.float32], channels: Rows, frames: Rows) -> None:
             continue
         for frame in range(max(channel.newest, row.frame - FRAMES) + 1, row.frame + 1):
             for peak in range(PEAKS + 1):
-                ring[row.channel, frame % FRAMES, peak] = 0.0
+                ring[frame % FRAMES, row.channel, peak] = 0.0
         slot = row.frame % FRAMES
         for peak in range(PEAKS):
-            ring[row.channel, slot, peak] = max(ring[row.channel, slot, peak], row.peaks[peak])
+            ring[slot, row.channel, peak] = max(ring[slot, row.channel, peak], row.peaks[peak])
         if row.flags & CLIPPED:
-            ring[row.channel, slot, _CLIP_COLUMN], channel.clipped_at = 1.0, row.until
+            ring[slot, row.channel, _CLIP_COLUMN], channel.clipped_at = 1.0, row.until
         if row.frame < channel.newest:
             continue
         if not row.flags & LISTENING:
@@ -46,12 +48,13 @@ def _largest(
 ) -> Floats:
     largest = np.zeros(len(groups))
     for group in range(len(groups)):
-        first, last = math.floor(starts[group] / FRAME_S), math.ceil(ends[group] / FRAME_S)
+        first = math.floor(max(starts[group], _LONG_AGO) / FRAME_S)
+        last = math.ceil(max(ends[group], _LONG_AGO) / FRAME_S)
         for frame in range(max(first, last - 2 * FRAMES), last):
             total = 0.0
             for channel in groups[group]:
                 if channel >= 0 and 0 <= channels[channel].newest - frame < FRAMES:
-                    total += float(ring[channel, frame % FRAMES, peak]) ** 2
+                    total += float(ring[frame % FRAMES, channel, peak]) ** 2
             largest[group] = max(largest[group], total)
     return np.sqrt(largest)
 
@@ -61,11 +64,12 @@ def _unclipped_until(
     ring: NDArray[np.float32], channels: Rows, groups: NDArray[np.intp], starts: Floats, ends: Floats
 ) -> Floats:
     for group in range(len(groups)):
+        start, ends[group] = max(starts[group], _LONG_AGO), max(ends[group], _LONG_AGO)
         for channel in groups[group]:
-            if channel >= 0 and channels[channel].clipped_at > starts[group]:
-                first = max(math.floor(starts[group] / FRAME_S), channels[channel].newest - FRAMES + 1)
+            if channel >= 0 and channels[channel].clipped_at > start:
+                first = max(math.floor(start / FRAME_S), channels[channel].newest - FRAMES + 1)
                 for frame in range(first, channels[channel].newest + 1):
-                    if ring[channel, frame % FRAMES, _CLIP_COLUMN]:
+                    if ring[frame % FRAMES, channel, _CLIP_COLUMN]:
                         ends[group] = min(ends[group], frame * FRAME_S)
                         break
     return ends
@@ -76,14 +80,15 @@ def _spread(channels: ArrayLike, start: ArrayLike, end: ArrayLike) -> tuple[NDAr
     groups = np.ascontiguousarray(groups if groups.ndim == 2 else groups.reshape(-1, 1))
     starts, ends = np.empty(len(groups)), np.empty(len(groups))
     starts[:], ends[:] = start, end
-    return groups, np.maximum(starts, -1e12), np.maximum(ends, -1e12)
+    return groups, starts, ends
 
 
 class PeakHistory:
     """Peaks by channel and frame, and how far each channel's data reaches. Channel -1 stands for none."""
 
     def __init__(self, size: int) -> None:
-        self._ring = np.zeros((size + 1, FRAMES, PEAKS + 1), dtype=np.float32)
+        self._ring = np.full((FRAMES, size + 1, PEAKS + 1), 0, dtype=np.float32)
+        """By frame first, so that a step writes to one stretch of memory. Filled, so that it waits for no new page."""
         self._channels = np.zeros(size + 1, _CHANNEL)
         self._channels[:] = (-(2**50), -math.inf, math.inf, math.nan)
         self.until: Floats = self._channels["until"]
@@ -96,8 +101,8 @@ class PeakHistory:
 
     def carry_over(self, other: "PeakHistory", old_channels: NDArray[np.intp]) -> None:
         """Take over another's history. ``old_channels`` gives each channel's number there, or -1."""
-        for channel, old in enumerate(old_channels.tolist()):
-            self._ring[channel] = other._ring[old]
+        for mine, theirs in zip(self._ring, other._ring, strict=True):
+            mine[:-1] = theirs[old_channels]
         self._channels[:-1] = other._channels[old_channels]
 
     def absorb(self, frames: NDArray[np.void]) -> None:
@@ -117,6 +122,6 @@ class PeakHistory:
         """A row per frame from the one that holds ``start``, up to ``end`` or the newest: the peaks, then clipping."""
         newest = int(self._channels["newest"][channel])
         frames = np.arange(math.floor(start / FRAME_S), min(math.ceil(end / FRAME_S), newest + 1))
-        rows: Floats = self._ring[channel, frames % FRAMES].astype(np.float64)
+        rows: Floats = self._ring[frames % FRAMES, channel].astype(np.float64)
         rows[frames <= newest - FRAMES] = 0
         return rows
