@@ -10,8 +10,9 @@ import numpy as np
 import obspy
 
 from eew.stations.intake import Intake
-from eew.stations.miniseed import decode, encode
+from eew.stations.miniseed import encode
 from eew.stations.sources.payloads import parse_shake
+from eew.stations.sources.records import Records
 from eew.stations.types import Channel, Inventory, Packet
 
 CHANNELS, PACKET_S, TICKS = 10_000, 0.25, 20
@@ -48,8 +49,11 @@ def main() -> None:
     ours, theirs = _each_us(partial(parse_shake, datagram.encode())), _each_us(partial(ast.literal_eval, datagram))
     print(f"Shake datagram: {ours:.0f} µs; ast.literal_eval: {theirs:.0f} µs ({theirs / ours:.1f} times)")
     (record,) = encode(Packet("XX.A..HHZ", START, 100.0, SAMPLES))
-    ours, theirs = _each_us(partial(decode, record)), _each_us(lambda: obspy.read(io.BytesIO(record), "MSEED"), 200)
-    print(f"miniSEED record: {ours:.0f} µs; obspy.read: {theirs:.0f} µs ({theirs / ours:.1f} times)")
+    theirs = _each_us(lambda: obspy.read(io.BytesIO(record), "MSEED"), 200)
+    for count in (1, 100):
+        spans = len(record) * (np.arange(count)[:, None] + [0, 1])
+        ours = _each_us(partial(Records, np.frombuffer(record * count, np.uint8), spans)) / count
+        print(f"miniSEED, {count} at a time: {ours:.1f} µs each; obspy.read: {theirs:.0f} ({theirs / ours:.0f} times)")
 
 
 if __name__ == "__main__":

@@ -37,7 +37,7 @@ from eew.stations.inventory import write_stations_csv
 from eew.stations.miniseed import RECORD_BYTES, encode
 from eew.stations.sharing.ring import Entry
 from eew.stations.sharing.wire import SOFTWARE, Commands, data_frame
-from eew.stations.types import Packet, Summary
+from eew.stations.types import Batch, Bundle, Packet
 from eew.times import iso
 from tests.support.mosquitto import Mosquitto
 from tests.support.service import Rig, running
@@ -140,10 +140,10 @@ async def _serve(
     def observe(engine: Engine) -> None:
         real = engine.step
 
-        def step(packets: Sequence[Packet | Summary], now: float) -> Step:
+        def step(packets: Batch, now: float) -> Step:
             result = real(packets, now)
             if result.updates:
-                sent_at[iso(now)] = min((packet.end for packet in packets), default=now)
+                sent_at[iso(now)] = min((p.ends.min() if type(p) is Bundle else p.end for p in packets), default=now)
             return result
 
         engine.step = step

@@ -1,34 +1,48 @@
 """The engine's time and memory from 100 to 10,000 three-component stations, each size in a process of its own.
 
-The data are synthetic noise, for long enough to fill the engine's history of peaks.
+The data are synthetic noise, for long enough to fill the engine's history of peaks. The sizes take turns, ten seconds
+of data at a time, so that a machine whose speed wanders treats them alike.
 """
 
+import itertools
 import resource
 import time
-from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from multiprocessing.connection import Connection
 
 from benchmarks import synthetic
 from eew.engine.core import Engine
 from eew.replay.packets import batches
 
-SECONDS = 130.0
+SIZES, TURNS, TURN_S = (100, 1000, 3334, 10_000), 13, 10.0
 
 
-def _measure(stations: int) -> tuple[float, float]:
-    record = synthetic.noise(synthetic.network(stations), SECONDS)
-    engine, spent_s = Engine(record.inventory, synthetic.targets(100)), 0.0
-    for now, packets in batches(record):
-        began = time.process_time()
-        engine.step(packets, now)
-        spent_s += time.process_time() - began
-    return spent_s / SECONDS, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+def _take_turns(stations: int, pipe: Connection) -> None:
+    record = synthetic.noise(synthetic.network(stations), TURNS * TURN_S)
+    engine, steps, spent_s = Engine(record.inventory, synthetic.targets(100)), batches(record), 0.0
+    while True:
+        pipe.send((spent_s / TURNS / TURN_S, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024))
+        pipe.recv()
+        for now, packets in itertools.islice(steps, round(TURN_S / synthetic.PACKET_S)):
+            began = time.process_time()
+            engine.step(packets, now)
+            spent_s += time.process_time() - began
 
 
 def main() -> None:
     """Print each size beside the smallest."""
-    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        results = {stations: pool.submit(_measure, stations).result() for stations in (100, 1000, 3334, 10_000)}
+    context, pipes, processes = get_context("spawn"), {}, []
+    for stations in SIZES:
+        pipes[stations], theirs = context.Pipe()
+        processes.append(context.Process(target=_take_turns, args=(stations, theirs), daemon=True))
+        processes[-1].start()
+        theirs.close()
+    results = {stations: pipe.recv() for stations, pipe in pipes.items()}
+    for _, (stations, pipe) in itertools.product(range(TURNS), pipes.items()):
+        pipe.send(None)
+        results[stations] = pipe.recv()
+    for process in processes:
+        process.kill()
     for stations, (share, megabytes) in results.items():
         print(
             f"{stations:,} stations ({stations / 100:.0f} times 100): "

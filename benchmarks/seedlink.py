@@ -19,7 +19,7 @@ from eew.stations.settings import SeedLinkSettings
 from eew.stations.sharing.ring import Entry
 from eew.stations.sharing.wire import SOFTWARE, Commands, data_frame
 from eew.stations.sources.factory import make_source
-from eew.stations.types import Channel, Inventory, Packet
+from eew.stations.types import Channel, Inventory, Packet, packets_in
 
 STATIONS, TICKS, PACKET_S = 50, 200, 0.25
 INVENTORY = Inventory(Channel("XX", f"S{n}", "", f"HH{axis}", 0, 0) for n in range(STATIONS) for axis in "ZNE")
@@ -49,7 +49,7 @@ async def _ours(port: int, version: int) -> None:
     task = asyncio.create_task(source.run(intake))
     while count < RECORDS:
         await asyncio.sleep(0.02)
-        count += len(intake.drain(time.time()))
+        count += packets_in(intake.take(time.time()))
     task.cancel()
     await asyncio.wait([task])
 

@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import binding, ir
+from numba.core import cgutils, sigutils
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -34,3 +36,30 @@ def compiled(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """For a few lines that compiled code calls per sample."""
     return cast(Function, numba.njit(inline="always", error_model="numpy")(function))
+
+
+def foreign(name: str, address: int | None, signature: str) -> Callable[..., Any]:
+    """A C function for compiled code to call. It is linked by name, so that the code can still be kept on disk.
+
+    ``address`` is ``None`` for one of the C library's. Pointers are passed as ``uintp``.
+    """
+    if address is not None:
+        name = f"eew_{name}"
+        binding.add_symbol(name, address)
+    arguments, result = sigutils.normalize_signature(signature)
+    return cast(Callable[..., Any], numba.types.ExternalFunction(name, result(*arguments)))
+
+
+def _prefetch(_typing: object, address: Any) -> tuple[object, Callable[..., None]]:
+    def emit(context: Any, builder: Any, _signature: object, arguments: Any) -> None:
+        pointer = builder.inttoptr(arguments[0], cgutils.voidptr_t)
+        to_write, keep_close, is_data = (cgutils.int32_t(flag) for flag in (1, 3, 1))
+        kind = ir.FunctionType(ir.VoidType(), [pointer.type, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [pointer, to_write, keep_close, is_data])
+
+    return numba.void(numba.intp), emit
+
+
+prefetch: Callable[[int], None] = numba.extending.intrinsic(_prefetch)
+"""In compiled code, ask for the memory at an address without waiting for it. No address is an error."""

@@ -44,7 +44,7 @@ class Switchboard:
         """Triggers and alerts share a connection, but not a queue."""
         channel = self.mqtt = MqttChannel(broker, self._key, heartbeat=heartbeat)
         gate = self._fanout.triggers_first
-        triggers, alerts = Lane(channel, opens=gate), Lane(channel, (gate,))
+        triggers, alerts = Lane(channel, opens=gate), Lane(channel, (self._fanout.deciding, gate))
 
         def retry_now() -> None:
             triggers.wake_all()

@@ -159,9 +159,8 @@ async def _check_source(
         # Opening it a second time would fail or, on a serial port, take samples from the service.
         return [Finding("warning", settings.label, "not tried, as the running service has it open; see its /status")]
     trigger = setup.config.trigger
-    findings = await make_source(settings).check(
-        setup.inventory, timeout_s, trigger.max_latency_s, trigger.max_future_s
-    )
+    source = await asyncio.to_thread(make_source, settings)
+    findings = await source.check(setup.inventory, timeout_s, trigger.max_latency_s, trigger.max_future_s)
     if settings.drill:
         findings.append(Finding("warning", settings.label, "drill = true, so real earthquakes go out as exercises"))
     return findings

@@ -3,8 +3,7 @@
 import logging
 from collections.abc import Sequence
 
-from eew.stations.intake import Data
-from eew.stations.types import Inventory
+from eew.stations.types import Batch, Bundle, Inventory, Packet, Summary, packets_in
 
 log = logging.getLogger(__name__)
 
@@ -53,13 +52,18 @@ class Load:
             self.level, self._calm_s = self.level - 1, 0.0
             log.info("caught up: no longer shedding %s", SHED[self.level])
 
-    def thin(self, batch: list[Data], inventory: Inventory, too_old: float) -> list[Data]:
+    def thin(self, batch: Batch, inventory: Inventory, too_old: float) -> Batch:
         """The part of a batch that is still worth the engine's time."""
         if not self.level:
             return batch
-        kept = [data for data in batch if data.end >= too_old]
-        if self.level == len(SHED):
-            channels = inventory.channels
-            kept = [data for data in kept if data.channel_id in channels and channels[data.channel_id].vertical]
-        self.shed_packets += len(batch) - len(kept)
+        kept: list[Packet | Summary | Bundle] = []
+        all_channels, channels = self.level < len(SHED), inventory.channels
+        for item in batch:
+            if isinstance(item, Bundle):
+                kept.append(
+                    item.where((item.ends >= too_old) & (item.inventory.vertical[item.channels] | all_channels))
+                )
+            elif item.end >= too_old and (all_channels or ((one := channels.get(item.channel_id)) and one.vertical)):
+                kept.append(item)
+        self.shed_packets += packets_in(batch) - packets_in(kept)
         return kept

@@ -1,7 +1,7 @@
 """The last minutes of every channel, in bounded memory."""
 
 from collections import deque
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eew.stations.types import Packet, Summary
+from eew.stations.types import Batch, Bundle, Inventory, Packet, Summary, stretches
 
 _HEADER = np.dtype([("channel", "i4"), ("count", "i4"), ("start", "f8"), ("rate", "f8")])
 _SUMMARY = np.dtype([("channel", "i4"), ("start", "f8"), ("minimum", "f8"), ("maximum", "f8"), ("mean", "f8")])
+_Columns = tuple[NDArray[np.void], NDArray[Any], NDArray[np.void]]
 _CHUNK_S = 0.25
 _CHUNK_OVERHEAD_BYTES = 600
 _JOIN_SAMPLES = 0.01
@@ -82,10 +83,12 @@ class Recent:
         """In bytes."""
         self._chunks: deque[Chunk] = deque()
         self._numbers: dict[str, int] = {}
-        self._loose: list[Packet | Summary] = []
+        self._loose: list[Packet | Summary | Bundle] = []
+        self._renumbering = Inventory(()), np.zeros(0, np.int32)
+        """The latest bundle's inventory, and the number here of each of its channels."""
         self._packed_at = self._added_at = 0.0
 
-    def add(self, batch: Sequence[Packet | Summary], now: float) -> None:
+    def add(self, batch: Batch, now: float) -> None:
         """Keep what has just arrived."""
         self._loose += batch
         self._added_at = now
@@ -110,6 +113,13 @@ class Recent:
         loose, self._loose, self._packed_at = self._loose, [], self._added_at
         if not loose:
             return
+        parts = [self._of_bundle(s) if isinstance(s, Bundle) else self._of_loose(s) for s in stretches(loose)]
+        headers, samples, summaries = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+        chunk = Chunk(self._added_at, headers, _narrowed(samples), summaries)
+        self._chunks.append(chunk)
+        self.size += chunk.size
+
+    def _of_loose(self, loose: list[Packet | Summary]) -> _Columns:
         numbers = self._numbers
         for name in {data.channel_id for data in loose} - numbers.keys():
             numbers[name] = len(numbers)
@@ -117,9 +127,16 @@ class Recent:
         headers = [(numbers[name], len(samples), start, rate) for name, start, rate, samples in packets]
         samples = np.concatenate([packet.samples for packet in packets]) if packets else np.zeros(0, np.int32)
         summaries = [(numbers[data.channel_id], *data[1:]) for data in loose if isinstance(data, Summary)]
-        chunk = Chunk(self._added_at, np.array(headers, _HEADER), _narrowed(samples), np.array(summaries, _SUMMARY))
-        self._chunks.append(chunk)
-        self.size += chunk.size
+        return np.array(headers, _HEADER), samples, np.array(summaries, _SUMMARY)
+
+    def _of_bundle(self, bundle: Bundle) -> _Columns:
+        if self._renumbering[0] is not bundle.inventory:
+            numbers = [self._numbers.setdefault(name, len(self._numbers)) for name in bundle.inventory.channels]
+            self._renumbering = bundle.inventory, np.array(numbers, np.int32)
+        headers = np.empty(len(bundle.channels), _HEADER)
+        headers["channel"], headers["count"] = self._renumbering[1][bundle.channels], bundle.counts
+        headers["start"], headers["rate"] = bundle.starts, bundle.rates
+        return headers, bundle.samples, np.zeros(0, _SUMMARY)
 
 
 def _narrowed(samples: NDArray[Any]) -> NDArray[Any]:

@@ -1,5 +1,6 @@
 """The running sources, kept in step with the configuration."""
 
+import asyncio
 from functools import partial
 
 from eew.service.clock import Clock
@@ -32,7 +33,7 @@ class Sources:
             if isinstance(settings, ReplaySettings):
                 source: Source = Player(settings, setup.records[name], self._clock, self._watch)
             else:
-                source = make_source(settings)
+                source = await asyncio.to_thread(make_source, settings)  # which imports, and may compile
             self.running[name], self._settings[name] = source, settings
             self._supervisor.start(f"source {name}", partial(source.run, self._intake))
 

@@ -17,6 +17,7 @@ from eew.service.clock import Clock
 from eew.service.load import Load
 from eew.service.recent import Recent
 from eew.stations.intake import Intake
+from eew.stations.types import packets_in
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -89,8 +90,8 @@ class Watch:
         """Give the engine all that has arrived, and pass on what it finds."""
         began, now = time.monotonic(), self._clock.now()
         done, self._next_step = self._next_step, asyncio.Event()
-        batch = self._intake.drain(now)
-        self.load.observe(began - self._drained_at, len(batch))
+        batch = self._intake.take(now)
+        self.load.observe(began - self._drained_at, packets_in(batch))
         self._drained_at = began
         kept = self.load.thin(batch, self._intake.inventory, now - self._intake.max_latency_s)
         try:

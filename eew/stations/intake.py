@@ -8,8 +8,19 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
+from eew.stations.express import Express
 from eew.stations.settings import HealthSettings
-from eew.stations.types import MAX_RATE_HZ, MIN_RATE_HZ, Inventory, Packet, Summary
+from eew.stations.types import (
+    MAX_RATE_HZ,
+    MIN_RATE_HZ,
+    Batch,
+    Bundle,
+    Inventory,
+    Packet,
+    Summary,
+    packets_in,
+    unbundled,
+)
 
 log = logging.getLogger(__name__)
 
@@ -64,6 +75,8 @@ class _Stream:
     expected: float = -math.inf
     rate: float = 0.0
     last_gap: tuple[float, float] = (0.0, 0.0)
+    express: int | None = None
+    """The channel's number while it is in the fast lane, which then keeps ``expected``."""
 
 
 @dataclass(slots=True)
@@ -73,7 +86,7 @@ class _Held:
 
 
 class Intake:
-    """Sources :meth:`put` data in; the service calls :meth:`drain` and hands the result to the engine.
+    """Sources :meth:`put` data in; the service calls :meth:`take` and hands the result to the engine.
 
     Each channel comes out in time order, without repeats. Use it from the event loop's thread only.
     The two limits are the engine's: older data is passed on and counted as stale; data further ahead is dropped.
@@ -86,8 +99,8 @@ class Intake:
         max_latency_s: float = 15.0,
         max_future_s: float = 2.0,
     ) -> None:
-        self.tallies: dict[str, Tally] = {}
-        """By station id, for every station of the inventory."""
+        self._tallies: dict[str, Tally] = {}
+        self._express = Express(Inventory(()))
         self.unknown: dict[str, str] = {}
         """Channels that sent data but are not in the inventory, each with its source."""
         self.unknown_packets = 0
@@ -100,10 +113,24 @@ class Intake:
         self._waveforms: dict[str, _Stream] = {}
         self._summaries: dict[str, _Stream] = {}
         self._held: dict[tuple[str, bool], _Held] = {}
-        self._queue: list[Data] = []
+        self._queue: list[Data | Bundle] = []
+        self._queued = 0
         self._arrived = asyncio.Event()
         self._told_of_future = False
         self.reconfigure(inventory)
+
+    @property
+    def tallies(self) -> dict[str, Tally]:
+        """By station id, for every station of the inventory. Ask afresh: a tally that is kept falls behind."""
+        for station_id, passed in self._express.report():
+            tally = self._tallies[station_id]
+            tally.packets += passed.packets
+            tally.stale += passed.stale
+            tally.heard_at, tally.latency_s = passed.heard_at, passed.latency_s
+            tally.live_at = passed.live_at if passed.packets > passed.stale else tally.live_at
+            tally.least_latency_s = min(tally.least_latency_s, passed.least_latency_s)
+            tally.source = self._express.sources[passed.source]
+        return self._tallies
 
     def reconfigure(
         self,
@@ -117,7 +144,11 @@ class Intake:
         self.settings = settings or self.settings
         self.max_latency_s = max_latency_s or self.max_latency_s
         self.max_future_s = self.max_future_s if max_future_s is None else max_future_s
-        self.tallies = {name: self.tallies.get(name) or Tally() for name in inventory.stations}
+        tallies = self.tallies
+        self._tallies = {name: tallies.get(name) or Tally() for name in inventory.stations}
+        for stream in self._waveforms.values():
+            self._leave_express(stream)
+        self._express = Express(inventory)
         known = inventory.channels
         self._waveforms = {name: stream for name, stream in self._waveforms.items() if name in known}
         self._summaries = {name: stream for name, stream in self._summaries.items() if name in known}
@@ -135,6 +166,8 @@ class Intake:
         stream = streams.get(data.channel_id) or self._open(streams, data.channel_id, source)
         if stream is None:
             return
+        if stream.express is not None:
+            self._leave_express(stream)
         tally = stream.tally
         if not (usable and math.isfinite(data.start)):
             tally.junk += 1
@@ -152,16 +185,40 @@ class Intake:
         if self._held and (data.channel_id, streams is self._summaries) in self._held:
             self._release((data.channel_id, streams is self._summaries), now)
 
+    def put_bundle(self, bundle: Bundle, now: float, source: str = "") -> None:
+        """The same as putting each of its packets, and far quicker for those that continue their channels."""
+        if bundle.inventory is not self.inventory:
+            others = bundle.packets()
+        else:
+            plain = self._express.admit(bundle, now, (self.max_latency_s, self.max_future_s), source)
+            passed = bundle.where(plain)
+            others = [] if passed is bundle else bundle.where(~plain).packets()
+            if len(passed.channels):
+                self._enqueue(passed, len(passed.channels))
+            if tap := self.tap:
+                for packet in passed.packets():
+                    tap(packet, source)
+        for packet in others:
+            self.put(packet, now, source)
+        for name in {packet.channel_id for packet in others}:
+            if (stream := self._waveforms.get(name)) and (name, False) not in self._held:
+                stream.express = self.inventory.numbers[name]
+                self._express.enter(stream.express, stream.expected, stream.rate)
+
     def junk(self, station_id: str) -> None:
         """Count an unreadable message against the station that sent it."""
-        if tally := self.tallies.get(station_id):
+        if tally := self._tallies.get(station_id):
             tally.junk += 1
 
     def drain(self, now: float) -> list[Data]:
+        """:meth:`take`, packet by packet."""
+        return unbundled(self.take(now))
+
+    def take(self, now: float) -> Batch:
         """All that is ready for the engine. Call it a few times a second, as it also ends waits for lost packets."""
         for key in list(self._held):
             self._release(key, now)
-        ready, self._queue = self._queue, []
+        ready, self._queue, self._queued = self._queue, [], 0
         self._arrived.clear()
         return ready
 
@@ -171,9 +228,13 @@ class Intake:
             async with asyncio.timeout(timeout_s):
                 await self._arrived.wait()
 
+    def _leave_express(self, stream: _Stream) -> None:
+        if stream.express is not None:
+            stream.expected, stream.express = self._express.leave(stream.express), None
+
     def _open(self, streams: dict[str, _Stream], channel_id: str, source: str) -> _Stream | None:
         if channel := self.inventory.channels.get(channel_id):
-            return streams.setdefault(channel_id, _Stream(self.tallies[channel.station_id]))
+            return streams.setdefault(channel_id, _Stream(self._tallies[channel.station_id]))
         self.unknown_packets += 1
         if channel_id not in self.unknown and len(self.unknown) < MAX_UNKNOWN:
             self.unknown[channel_id] = source
@@ -247,15 +308,20 @@ class Intake:
             tally.stale += 1
         else:
             tally.live_at = now
+        self._enqueue(data, 1)
+        if self.tap:
+            self.tap(data, source)
+
+    def _enqueue(self, item: Data | Bundle, packets: int) -> None:
         queue = self._queue
         if not queue:
             self._arrived.set()
-        elif len(queue) >= self._max_queue:
-            self.overflowed += len(queue) // 2
+        elif self._queued >= self._max_queue:
+            dropped = packets_in(queue[: len(queue) // 2])
+            self.overflowed, self._queued = self.overflowed + dropped, self._queued - dropped
             del queue[: len(queue) // 2]
-        queue.append(data)
-        if self.tap:
-            self.tap(data, source)
+        queue.append(item)
+        self._queued += packets
 
 
 def _slack_s(data: Data) -> float:

@@ -1,10 +1,13 @@
 """Instruments and their data, as the engine sees them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any, NamedTuple
+from functools import cached_property
+from itertools import groupby
+from typing import Any, NamedTuple, cast
 
+import numpy as np
 from numpy.typing import NDArray
 
 MIN_RATE_HZ, MAX_RATE_HZ = 5.0, 1000.0
@@ -81,6 +84,21 @@ class Inventory:
             for name, group in grouped.items()
         }
 
+    @cached_property
+    def channel_ids(self) -> tuple[str, ...]:
+        """A channel's place here is its number."""
+        return tuple(self.channels)
+
+    @cached_property
+    def numbers(self) -> dict[str, int]:
+        """By channel id."""
+        return {name: number for number, name in enumerate(self.channels)}
+
+    @cached_property
+    def vertical(self) -> NDArray[np.bool_]:
+        """By channel number."""
+        return np.array([channel.vertical for channel in self], np.bool_)
+
     def __iter__(self) -> Iterator[Channel]:
         return iter(self.channels.values())
 
@@ -116,3 +134,70 @@ class Summary(NamedTuple):
     def end(self) -> float:
         """Time at which the next summary should start."""
         return self.start + 1.0
+
+
+@dataclass(frozen=True, slots=True)
+class Bundle:
+    """Packets of whole counts as columns, in which a large network's thousands a second cost no Python each."""
+
+    inventory: Inventory
+    channels: NDArray[np.int64]
+    """By their numbers in the inventory."""
+    starts: NDArray[np.float64]
+    rates: NDArray[np.float64]
+    counts: NDArray[np.int64]
+    samples: NDArray[np.int32]
+    """End to end."""
+
+    @classmethod
+    def joined(cls, bundles: Sequence["Bundle"]) -> "Bundle":
+        """Several of one inventory as one."""
+        if len(bundles) == 1:
+            return bundles[0]
+        columns = zip(*((b.channels, b.starts, b.rates, b.counts, b.samples) for b in bundles), strict=True)
+        return cls(bundles[0].inventory, *map(np.concatenate, columns))
+
+    @property
+    def ends(self) -> NDArray[np.float64]:
+        """Each packet's ``end``."""
+        return self.starts + self.counts / self.rates
+
+    def where(self, chosen: NDArray[np.bool_]) -> "Bundle":
+        """Some of its packets."""
+        if chosen.all():
+            return self
+        columns = self.channels[chosen], self.starts[chosen], self.rates[chosen], self.counts[chosen]
+        return Bundle(self.inventory, *columns, self.samples[np.repeat(chosen, self.counts)])
+
+    def packets(self) -> list[Packet]:
+        """One by one."""
+        names, lasts = self.inventory.channel_ids, np.cumsum(self.counts)
+        columns = (column.tolist() for column in (self.channels, self.starts, self.rates, lasts - self.counts, lasts))
+        return [
+            Packet(names[channel], start, rate, self.samples[first:last])
+            for channel, start, rate, first, last in zip(*columns, strict=True)
+        ]
+
+
+Batch = Sequence[Packet | Summary | Bundle]
+"""What has arrived, with each channel in order."""
+
+
+def packets_in(batch: Batch) -> int:
+    """How many packets and summaries a batch holds."""
+    return sum(len(item.channels) if type(item) is Bundle else 1 for item in batch)
+
+
+def unbundled(batch: Batch) -> list[Packet | Summary]:
+    """A batch's packets and summaries one by one."""
+    return [data for item in batch for data in (item.packets() if isinstance(item, Bundle) else (item,))]
+
+
+def stretches(batch: Batch) -> Iterator[Bundle | list[Packet | Summary]]:
+    """A batch in order, with neighbouring bundles joined, and what lies between them in lists."""
+    if Bundle not in set(map(type, batch)):
+        yield cast(list[Packet | Summary], list(batch))
+        return
+    for inventory, items in groupby(batch, lambda item: item.inventory if type(item) is Bundle else None):
+        stretch: list[Any] = list(items)
+        yield stretch if inventory is None else Bundle.joined(stretch)

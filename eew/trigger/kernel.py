@@ -6,11 +6,11 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from eew.compiled import compiled, inlined
+from eew.compiled import compiled, inlined, prefetch
 from eew.geo import Floats
 from eew.trigger import filters, onset
 from eew.trigger.filters import run
-from eew.trigger.state import ARMED, CANDIDATE, DRIFT_SECONDS, HOLDING, MUTED, RECENT, State
+from eew.trigger.state import ARMED, CANDIDATE, DRIFT_SECONDS, HOLDING, MUTED, RECENT, STATE, State
 from eew.trigger.types import (
     ACCELERATION,
     CLIPPED,
@@ -54,6 +54,7 @@ MAX_ACCELERATION = 100.0
 FULL_SCALE = 2.0**23
 MAX_VELOCITY = 0.01
 """In m/s: about where a broadband sensor's mass or feedback gives out, whatever its digitiser could hold."""
+_CACHE_LINE, _RECENT_AT = 64, STATE.itemsize - STATE["recent"].itemsize
 
 
 @inlined
@@ -308,6 +309,19 @@ def _wake(state: State, counts: float) -> None:
         _mute(state, MUTE_S)
 
 
+@inlined
+def _fetch_ahead(states: Rows, channels: NDArray[np.int64], packet: int) -> None:
+    """A large network's states are in no cache, so they are asked for before their packets' turns come."""
+    if packet + 2 < len(channels):
+        for at in range(0, _RECENT_AT, _CACHE_LINE):
+            prefetch(states.ctypes.data + channels[packet + 2] * states.itemsize + at)
+        following = channels[packet + 1]
+        recent = states.ctypes.data + following * states.itemsize + _RECENT_AT
+        for row in range(3):
+            for ahead in range(0, 48, _CACHE_LINE // 4):
+                prefetch(recent + 4 * (row * RECENT + ((states[following].count + ahead) & (RECENT - 1))))
+
+
 @compiled
 def process(
     states: Rows,
@@ -324,6 +338,7 @@ def process(
     for packet in range(len(channels)):
         channel, mine = channels[packet], samples[bounds[packet] : bounds[packet + 1]]
         state = states[channel]
+        _fetch_ahead(states, channels, packet)
         first = _join(state, starts[packet], rates[packet], mine)
         for index in range(first, len(mine)):
             time = _time(state, state.count)

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from eew.geo import Floats
-from eew.stations.types import MAX_RATE_HZ, MIN_RATE_HZ, Inventory, Packet, Summary
+from eew.stations.types import MAX_RATE_HZ, MIN_RATE_HZ, Batch, Bundle, Inventory, Packet, Summary, stretches
 from eew.trigger import kernel, onset
 from eew.trigger.settings import TriggerSettings
 from eew.trigger.state import INSTRUMENT_FIELDS, STATE, instrument
@@ -17,12 +19,31 @@ MAX_COUNTS = 1e12
 ACCELERATION_PER_VELOCITY = 13.0
 """PGA over PGV at intensity V in Worden 2012, in 1/s. A summary holds one of the two, and this gives the other."""
 
+_BLOCK = 1024
+"""Packets taken at a time, so that a large network's work stays in the processor's cache as a small one's does."""
+_NAME, _START, _RATE = map(itemgetter, range(3))
+
 _REFUSALS = {
     onset.SPIKE: "a spike: over within a few samples",
     onset.STEP: "a step in the signal's level",
     onset.PULSE: "a calibration pulse or a tilt: it pushes one way only",
     onset.BEATS: "separate blows of like strength, as from stamping",
 }
+
+
+class _Found(NamedTuple):
+    frames: NDArray[np.void]
+    verdicts: NDArray[np.void]
+    channels: NDArray[np.int64]
+    ends: Floats
+    """With ``channels``, of each packet."""
+
+
+def _joined(arrays: Sequence[NDArray[Any]]) -> NDArray[Any]:
+    """As bytes, since numpy would copy rows field by field."""
+    if len(arrays) == 1:
+        return arrays[0]
+    return np.concatenate([array.view(np.uint8) for array in arrays]).view(arrays[0].dtype)
 
 
 class Picker:
@@ -45,45 +66,57 @@ class Picker:
         for field in INSTRUMENT_FIELDS:
             kept = kept[states[field][kept] == self._states[field][old[kept]]]
         states[kept] = self._states[old[kept]]
-        self._states, self._names = states, list(inventory.channels)
+        self._states, self._inventory, self._names = states, inventory, inventory.channel_ids
+        self._enabled = states["enabled"].copy()
         self._index = {name: index for index, name in enumerate(self._names) if states["enabled"][index]}
 
-    def process(self, packets: Sequence[Packet | Summary], now: float) -> Observations:
+    def process(self, packets: Batch, now: float) -> Observations:
         """Run a batch of packets that had all arrived by ``now``."""
-        index = self._index
-        waveforms = [p for p in packets if type(p) is Packet and p.channel_id in index and len(p.samples)]
-        seen = self._run(waveforms, now)
-        if len(waveforms) == len(packets):
-            return seen
-        summaries = [self._summarise(p, now) for p in packets if type(p) is Summary and p.channel_id in index]
-        return Observations(np.concatenate([seen.frames, *summaries]), seen.picks, seen.withdrawals, seen.notes)
+        parts = [found for stretch in stretches(packets) for found in self._run_stretch(stretch, now)]
+        return self._interpret(_Found(*map(_joined, zip(*parts, strict=True))), now)
 
-    def _run(self, packets: list[Packet], now: float) -> Observations:
-        names, start_list, rate_list, arrays = zip(*packets, strict=True) if packets else ((), (), (), ())
-        starts, rates = np.array(start_list, dtype=np.float64), np.array(rate_list, dtype=np.float64)
-        lengths = np.fromiter(map(len, arrays), np.int64, len(arrays))
-        samples = np.concatenate(arrays, dtype=np.float64) if arrays else np.zeros(0)
+    def _run_stretch(self, stretch: Bundle | list[Packet | Summary], now: float) -> list[_Found]:
+        if isinstance(stretch, Bundle) and stretch.inventory is self._inventory:
+            b = stretch.where(self._enabled[stretch.channels])  # The intake has checked the rest.
+            return [self._run_kernel(b.channels, b.starts, b.rates, b.counts, b.samples.astype(np.float64))]
+        loose = stretch.packets() if isinstance(stretch, Bundle) else stretch
+        return [self._run(loose[first : first + _BLOCK], now) for first in range(0, len(loose) or 1, _BLOCK)]
+
+    def _run(self, block: Sequence[Packet | Summary], now: float) -> _Found:
+        index = self._index
+        waveforms = [p for p in block if type(p) is Packet and p.channel_id in index and len(p.samples)]
+        found = self._filter(waveforms, now)
+        if len(waveforms) == len(block):
+            return found
+        summaries = [self._summarise(p, now) for p in block if type(p) is Summary and p.channel_id in index]
+        return found._replace(frames=_joined([found.frames, *summaries]))
+
+    def _filter(self, packets: list[Packet], now: float) -> _Found:
+        count, arrays = len(packets), [packet.samples for packet in packets]
+        starts, rates = (np.fromiter(map(field, packets), np.float64, count) for field in (_START, _RATE))
+        lengths = np.fromiter(map(len, arrays), np.int64, count)
+        samples = np.concatenate(arrays).astype(np.float64, copy=False) if arrays else np.zeros(0)
         sound = (rates >= MIN_RATE_HZ) & (rates <= MAX_RATE_HZ)
         ends = starts + lengths / np.where(sound, rates, 1)
         sound &= (ends <= now + self._settings.max_future_s) & (starts > -1e10)
         if not (sound.all() and np.abs(samples).max(initial=0) < MAX_COUNTS):
-            return self._run([run for p, ok in zip(packets, sound, strict=True) if ok for run in _usable(p)], now)
+            return self._filter([run for p, ok in zip(packets, sound, strict=True) if ok for run in _usable(p)], now)
 
-        channels = np.fromiter(map(self._index.__getitem__, names), np.int64, len(names))
-        bounds = np.concatenate([[0], np.cumsum(lengths)])
-        room = int((ends - starts).sum() / FRAME_S) + 3 * len(packets)
+        channels = np.fromiter(map(self._index.__getitem__, map(_NAME, packets)), np.int64, count)
+        return self._run_kernel(channels, starts, rates, lengths, samples)
+
+    def _run_kernel(
+        self, channels: NDArray[np.int64], starts: Floats, rates: Floats, lengths: NDArray[np.int64], samples: Floats
+    ) -> _Found:
+        bounds, spans_s = np.zeros(len(lengths) + 1, np.int64), lengths / rates
+        lengths.cumsum(out=bounds[1:])
+        room, ends = int(spans_s.sum() / FRAME_S) + 3 * len(lengths), starts + spans_s
         frames, verdicts = np.empty(room, FRAME), np.empty(room, kernel.VERDICT)
         n_frames, n_verdicts = kernel.process(self._states, channels, starts, rates, bounds, samples, frames, verdicts)
-        return self._interpret(frames[:n_frames], verdicts[:n_verdicts], channels, ends, now)
+        return _Found(frames[:n_frames], verdicts[:n_verdicts], channels, ends)
 
-    def _interpret(
-        self,
-        frames: NDArray[np.void],
-        verdicts: NDArray[np.void],
-        channels: NDArray[np.int64],
-        ends: Floats,
-        now: float,
-    ) -> Observations:
+    def _interpret(self, found: _Found, now: float) -> Observations:
+        frames, verdicts, channels, ends = found
         picks, withdrawals, notes = [], [], []
         for channel, kind, time, at, snr, lag_s in sorted(verdicts.tolist(), key=lambda row: (row[3], row[0])):
             name = self._names[channel]

@@ -1,9 +1,6 @@
-from contextlib import suppress
-
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from seedlink_client import SeedLinkError
 
 from eew.stations.miniseed import encode
 from eew.stations.sharing.ring import Entry
@@ -13,6 +10,10 @@ from tests.support.streams import packet
 
 NAMES = ("XX.A.00.HHZ", "XX.LONGER..HHZ", "XX.A.00.HHN")
 RECORDS = [(number, encode(packet(name, 1.8e9))[0]) for number, name in enumerate(NAMES)]
+
+
+def records(cut):
+    return [(n, cut.data[first:end].tobytes()) for n, (first, end) in zip(cut.numbers.tolist(), cut.spans, strict=True)]
 
 
 def stream(version):
@@ -25,7 +26,7 @@ def stream(version):
 @given(size=st.integers(1, 3000))
 def test_records_do_not_depend_on_how_the_stream_is_cut(version, size):
     frames, data = Frames(version == 4), stream(version)
-    assert [one for at in range(0, len(data), size) for one in frames.feed(data[at : at + size])] == RECORDS
+    assert [one for at in range(0, len(data), size) for one in records(frames.feed(data[at : at + size]))] == RECORDS
 
 
 @pytest.mark.parametrize("version", [3, 4])
@@ -33,8 +34,9 @@ def test_records_do_not_depend_on_how_the_stream_is_cut(version, size):
 def test_damage_is_refused_or_passed_on_for_the_decoder(version, at, damage):
     data = stream(version)
     data = data[:at] + damage + data[at + len(damage) :]
-    with suppress(SeedLinkError):
-        assert all(record in data for _, record in Frames(version == 4).feed(data))
+    cut = Frames(version == 4).feed(data)
+    bounds = [0, *cut.spans.ravel(), len(data)]
+    assert bounds == sorted(bounds)
 
 
 @pytest.mark.parametrize(
@@ -48,7 +50,11 @@ def test_damage_is_refused_or_passed_on_for_the_decoder(version, at, damage):
     ],
 )
 def test_what_came_before_a_fault_is_kept(version, ending, words):
-    kept = []
-    with pytest.raises(SeedLinkError, match=words):
-        kept.extend(Frames(version == 4).feed(stream(version) + ending))
-    assert kept == RECORDS
+    cut = Frames(version == 4).feed(stream(version) + ending)
+    assert words in str(cut.fault)
+    assert records(cut) == RECORDS
+
+
+def test_a_sequence_number_may_use_all_64_bits():
+    frame = data_frame(Entry(2**64 - 2, NAMES[0], 0, 0, "", RECORDS[0][1]), 4)
+    assert records(Frames(True).feed(frame)) == [(2**64 - 2, RECORDS[0][1])]

@@ -1,15 +1,19 @@
+import io
 import json
 from contextlib import suppress
 
 import numpy as np
+import obspy
 import pymseed
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from eew.stations.miniseed import decode, encode
+from eew.stations.miniseed import encode, encode_text
 from eew.stations.sources.payloads import CountLines, Junk, format_shake_drill, parse_dss, parse_openeew, parse_shake
+from eew.stations.sources.records import DamagedRecord, Decoded
 from eew.stations.types import Packet, Summary
+from tests.support.streams import decode
 
 AXES = {"x": [0.1, 0.2], "y": [1, 2], "z": [-0.5, 0]}
 SHAKE = b"{'EHZ', 1580372810.003, 16235, -16274, 16295}"
@@ -137,7 +141,7 @@ def test_serial_noise_never_gives_a_count_out_of_range(chunks):
 @pytest.mark.parametrize("name", ["raspberryshake.mseed", "testdata-3channel-signal.mseed3", "pysep_gaps.mseed"])
 def test_real_records_decode(shared, name):
     for record in pymseed.MS3Record.from_file(str(shared / "formats" / name), unpack_data=True):
-        decoded = decode(record.record)
+        (decoded,) = decode([record.record])
         assert decoded.packet.samples.tolist() == record.np_datasamples.tolist()
         assert not decoded.drill
 
@@ -146,7 +150,7 @@ def test_real_records_decode(shared, name):
 @pytest.mark.parametrize("samples", [NOISE.samples, np.array([-(2**31), 2**31 - 1] * 90), np.arange(300) / 8])
 @pytest.mark.parametrize("drill", [False, True])
 def test_records_keep_samples_times_and_mark(channel_id, samples, drill):
-    parts = [decode(record) for record in encode(Packet(channel_id, 1.8e9 + 0.012345, 31.0612, samples), drill)]
+    parts = decode(encode(Packet(channel_id, 1.8e9 + 0.012345, 31.0612, samples), drill))
     assert np.concatenate([part.packet.samples for part in parts]).tolist() == samples.tolist()
     assert {(part.packet.channel_id, part.drill, part.calibration) for part in parts} == {(channel_id, drill, False)}
     assert parts[-1].packet.end == pytest.approx(1.8e9 + 0.012345 + len(samples) / 31.0612, abs=1e-4, rel=0)
@@ -155,14 +159,38 @@ def test_records_keep_samples_times_and_mark(channel_id, samples, drill):
 def test_damaged_steim_data_is_noticed():
     record = bytearray(encode(NOISE)[0])
     record[150] ^= 0x04
-    with pytest.raises(Junk, match="damaged"):
-        decode(bytes(record))
+    (found,) = decode([bytes(record)])
+    assert isinstance(found, DamagedRecord)
+    assert found.channel_id == NOISE.channel_id
+
+
+@pytest.mark.parametrize("order", ["<", ">"])
+def test_every_encoding_and_byte_order_decodes_in_one_batch(order):
+    kinds = {"STEIM1": "i4", "FLOAT64": "f8", "STEIM2": "i4", "INT16": "i2", "FLOAT32": "f4", "INT32": "i4"}
+    samples, records = np.arange(-20, 3) * 41, []
+    for encoding, dtype in kinds.items():
+        trace, file = obspy.Trace(samples.astype(dtype), {"station": "A", "channel": "HHZ"}), io.BytesIO()
+        trace.write(file, "MSEED", encoding=encoding, byteorder=order, reclen=512)
+        records.append(file.getvalue())
+    *waveforms, text = decode(records + encode_text("a log", 1.8e9))
+    assert [found.packet.samples.tolist() for found in waveforms] == [samples.tolist()] * len(kinds)
+    assert text is None
+
+
+def test_a_record_packed_as_tightly_as_can_be_decodes_whole():
+    (record, *_) = encode(NOISE._replace(samples=np.zeros(5000, np.int32)))
+    count = pymseed.MS3Record.parse(record).samplecnt
+    assert [len(found.packet.samples) for found in decode([record] * 3)] == [count] * 3
 
 
 @settings(max_examples=400)
 @given(damaged(encode(NOISE)[0]) | damaged(encode(NOISE._replace(channel_id="XX.LONGER..HHZ"))[0]) | st.binary())
-def test_damaged_records_are_junk_or_sound(record):
-    with suppress(Junk):
-        if decoded := decode(record):
-            assert decoded.packet.channel_id.count(".") == 3
-            assert np.isfinite(decoded.packet.samples).all()
+def test_damaged_records_are_junk_or_sound_and_spoil_no_other(record):
+    sound = encode(NOISE)[0]
+    before, found, after = decode([sound, record, sound])
+    assert before.packet.samples.tolist() == after.packet.samples.tolist() == decode([sound])[0].packet.samples.tolist()
+    if isinstance(found, Decoded):
+        assert found.packet.channel_id.count(".") == 3
+        assert np.isfinite(found.packet.samples).all()
+    else:
+        assert found is None or isinstance(found, Junk)

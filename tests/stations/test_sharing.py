@@ -12,14 +12,13 @@ from obspy.clients.seedlink.basic_client import Client
 from seedlink_client import AsyncSeedLink, Protocol, SeedLinkAuthError, SeedLinkError
 
 from eew.errors import UserError
-from eew.stations.miniseed import decode
 from eew.stations.sharing import server as server_module
 from eew.stations.sharing.dialogue import Dialogue
 from eew.stations.sharing.ring import Entry, Ring
 from eew.stations.sharing.server import ShareServer
 from eew.stations.sharing.wire import Commands, Refusal
 from eew.stations.types import Packet
-from tests.support.streams import packet, share_settings, until
+from tests.support.streams import decode, packet, share_settings, until
 
 T = float(int(time.time()) - 3600)
 CHANNELS = ("HL.ATH..HHZ", "HL.ATH..HHN", "HL.ATH.10.HNZ", "HL.KEK..HHZ", "HT.THE..HHZ")
@@ -41,7 +40,7 @@ async def fetch(share, station="*_*", selectors=None, start=T, **options):
     async with client_of(share, dialup=True, **options) as client:
         client.add_stream(station, selectors)
         client.set_timewindow(UTCDateTime(start).isoformat(), UTCDateTime(T + 99).isoformat())
-        return [decode(frame.payload).packet async for frame in client.collect(reconnect=False)]
+        return [decode([frame.payload])[0].packet async for frame in client.collect(reconnect=False)]
 
 
 async def test_obspy_lists_and_reads_its_stations():

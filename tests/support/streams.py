@@ -11,6 +11,7 @@ import numpy as np
 from eew.stations.intake import Intake
 from eew.stations.settings import ShareSettings
 from eew.stations.sources.factory import make_source
+from eew.stations.sources.records import Records
 from eew.stations.types import Channel, Inventory, Packet
 from tests.support.places import free_port
 
@@ -88,3 +89,11 @@ async def running(settings, inventory):
         await asyncio.wait([task], timeout=30)
     assert task.cancelled()
     assert run.status.state == "stopped"
+
+
+def decode(payloads):
+    """What each miniSEED record holds, when they are read together."""
+    lengths = np.array([len(payload) for payload in payloads], np.int64)
+    spans = np.column_stack([lengths.cumsum() - lengths, lengths.cumsum()])
+    records = Records(np.frombuffer(b"".join(payloads), np.uint8), spans)
+    return [records.one(n) for n in range(len(payloads))]

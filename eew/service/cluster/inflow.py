@@ -16,8 +16,8 @@ from eew.service.cluster.merge import Merger, Sighting
 from eew.service.cluster.node import Node
 from eew.service.core import health_settings
 from eew.service.setup import Setup
-from eew.stations.intake import Data, Intake, Tally
-from eew.stations.types import Inventory
+from eew.stations.intake import Intake, Tally
+from eew.stations.types import Batch, Inventory
 from eew.trigger.types import Observations
 
 _MOST_WAITING = 5000
@@ -86,7 +86,7 @@ class FedEngine(Engine):
         self._merger = Merger(setup.inventory, setup.config.trigger.max_latency_s)
         self._sightings, self._decides = inflow.sightings, decides
 
-    def step(self, packets: Sequence[Data], now: float) -> Step:
+    def step(self, packets: Batch, now: float) -> Step:
         """Take what the pickers have sent."""
         sightings = [self._sightings.popleft() for _ in range(len(self._sightings))]
         now = max(now, time.time())  # Some may have come since the step was asked for.

@@ -32,7 +32,7 @@ from eew.service.sources import Sources
 from eew.service.watch import Watch
 from eew.stations.intake import Data, Intake
 from eew.stations.sharing.server import ShareServer
-from eew.stations.types import Inventory
+from eew.stations.types import Batch, Inventory
 from eew.trigger.types import Observations
 
 GATHER_S = 0.02
@@ -73,7 +73,7 @@ class _PickingEngine(Engine):
         super().__init__(setup.inventory, setup.targets, setup.config)
         self._keys, self._network = wire.channel_keys(setup.inventory), super().network()
 
-    def step(self, packets: Sequence[Data], now: float) -> Step:
+    def step(self, packets: Batch, now: float) -> Step:
         seen = self._picker.process(packets, now)
         return _Picked(seen=replace(seen, frames=wire.to_rows(seen.frames, self._keys)))
 

@@ -185,12 +185,15 @@ class LiveSource(ABC):
         if marked and not self.exercise:
             self._complain("drill_refused", "refused the data of a drill; only a source with drill = true takes it")
             return
+        self._heard(1, now)
+        self._intake.put(data, now, self.name)
+
+    def _heard(self, packets: int, now: float) -> None:
         if self._state != "receiving":
             log.info("%s: receiving", self.name)
             self._state = "receiving"
-        self._counters["packets"] += 1
+        self._counters["packets"] += packets
         self._heard_at = now
-        self._intake.put(data, now, self.name)
 
     def _junk(self, cause: object, station_id: str | None = None) -> None:
         self._complain("junk", f"ignored an unreadable message: {cause}")

@@ -1,73 +1,130 @@
 """Cuts a SeedLink 3 or 4 stream into its records, with no sockets."""
 
 import json
-import re
-import struct
-from collections.abc import Iterator
+from typing import NamedTuple
 
-from seedlink_client.mseed import detect_record_length
+import numpy as np
+from numpy.typing import NDArray
 from seedlink_client.protocol import SeedLinkError
+
+from eew.compiled import compiled, inlined
+from eew.stations.sources.records import libmseed_function
 
 MAX_FRAME_BYTES = 2**20
 
-_V3_HEADER = re.compile(rb"SL(?:([0-9A-Fa-f]{6})|INFO..)", re.S)
 _V3_HEADER_BYTES, _V3_USUAL_BYTES, _V3_TELLING_BYTES = 8, 512, 64
-_V4_HEADER = struct.Struct("<2s2sIQB")
+_V4_HEADER_BYTES = 17
+_SHORTEST_BYTES = _V4_HEADER_BYTES
+_RECORD, _OTHER, _INCOMPLETE, _OUT_OF_FRAME, _NOT_MINISEED, _TOO_LONG, _REPORTED = range(7)
+_SL, _SE, _INFO, _2D, _3D, _JE = (int.from_bytes(word, "little") for word in b"SL SE INFO 2D 3D JE".split())
+_HEX = np.array([int(chr(byte), 16) if chr(byte) in "0123456789abcdefABCDEF" else -1 for byte in range(256)])
+
+_detect = libmseed_function("ms3_detect", "int64(uintp, uint64, uintp)")
+Bytes = NDArray[np.uint8]
+
+
+class Cut(NamedTuple):
+    """The waveform records that a chunk completes."""
+
+    data: Bytes
+    spans: NDArray[np.int64]
+    """Where each begins and ends in ``data``."""
+    numbers: NDArray[np.uint64]
+    """Their sequence numbers."""
+    fault: SeedLinkError | None
+    """Set if, after them, the server ended the stream, reported an error or lost the framing."""
+
+
+@inlined
+def _little(data: Bytes, at: int, size: int) -> int:
+    value = 0
+    for byte in range(size):
+        value |= int(data[at + byte]) << 8 * byte
+    return value
+
+
+@inlined
+def _begins(data: Bytes, at: int, two_letters: int) -> bool:
+    """As far as there is data."""
+    size = min(2, len(data) - at)
+    return _little(data, at, size) == two_letters & (1 << 8 * size) - 1
+
+
+@compiled
+def _version_3(data: Bytes, at: int, version: Bytes) -> tuple[int, int, int, int]:
+    """What lies at a place, its sequence number, and where its payload begins and ends."""
+    first, number = at + _V3_HEADER_BYTES, 0
+    if not _begins(data, at, _SL):
+        return _OUT_OF_FRAME, 0, 0, 0
+    if len(data) < first:
+        return _INCOMPLETE, 0, 0, 0
+    kind = _OTHER if _little(data, at + 2, 4) == _INFO else _RECORD
+    for digit in range(at + 2, first if kind == _RECORD else at):
+        if _HEX[data[digit]] < 0:
+            return _OUT_OF_FRAME, 0, 0, 0
+        number = 16 * number + _HEX[data[digit]]
+    if len(data) < first + _V3_TELLING_BYTES:
+        return _INCOMPLETE, 0, 0, 0
+    # The header gives no length, and some servers send whatever they store, so the record has to.
+    length = _detect(data[first:].ctypes.data, min(len(data) - first, _V3_USUAL_BYTES), version.ctypes.data)
+    if length < 0:
+        return _NOT_MINISEED, 0, 0, 0
+    return kind, number, first, first + (length or _V3_USUAL_BYTES)
+
+
+@compiled
+def _version_4(data: Bytes, at: int) -> tuple[int, int, int, int]:
+    if not _begins(data, at, _SE):
+        return _OUT_OF_FRAME, 0, 0, 0
+    if len(data) < at + _V4_HEADER_BYTES:
+        return _INCOMPLETE, 0, 0, 0
+    form, first = _little(data, at + 2, 2), at + _V4_HEADER_BYTES + _little(data, at + 16, 1)
+    kind = _RECORD if form in (_2D, _3D) else _REPORTED if form == _JE else _OTHER
+    return kind, _little(data, at + 8, 8), first, first + _little(data, at + 4, 4)
+
+
+@compiled
+def _cut(
+    data: Bytes, version_4: bool, scratch: Bytes
+) -> tuple[NDArray[np.int64], NDArray[np.int64], int, int, int, int]:
+    """The records' spans and numbers; then what stopped it, where, and where the payload there begins and ends."""
+    room = len(data) // _SHORTEST_BYTES + 1
+    spans, numbers, count, at = np.empty((room, 2), np.int64), np.empty(room, np.int64), 0, 0
+    while True:
+        kind, number, first, end = _version_4(data, at) if version_4 else _version_3(data, at, scratch)
+        kind = _TOO_LONG if end - first > MAX_FRAME_BYTES else _INCOMPLETE if end > len(data) else kind
+        if kind > _OTHER or count == room:
+            return spans[:count], numbers[:count], kind, at, first, end
+        if kind == _RECORD:
+            spans[count, 0], spans[count, 1], numbers[count] = first, end, number
+            count += 1
+        at = end
 
 
 class Frames:
-    """One connection's stream, however it is cut into chunks. Only waveform records come out."""
+    """One connection's stream, however it is cut into chunks."""
 
     def __init__(self, version_4: bool) -> None:
-        self._frame_at = self._version_4 if version_4 else self._version_3
+        self._version_4 = version_4
         self._partial = b""
+        self._scratch = np.zeros(1, np.uint8)
+        """Where libmseed notes a record's version."""
 
-    def feed(self, chunk: bytes) -> Iterator[tuple[int, bytes]]:
-        """The sequence number and bytes of each record that the chunk completes.
-
-        Raises ``SeedLinkError`` where the server ends the stream, reports an error or loses the framing.
-        """
-        data, at = self._partial + chunk, 0
-        while at < len(data) and (frame := self._frame_at(data, at)):
-            number, first, at = frame
-            if number is not None:
-                yield number, data[first:at]
+    def feed(self, chunk: bytes) -> Cut:
+        """Take the next of the stream."""
+        data = self._partial + chunk
+        array, fault = np.frombuffer(data, np.uint8), None
+        spans, numbers, stop, at, first, end = _cut(array, self._version_4, self._scratch)
         self._partial = data[at:]
-
-    @staticmethod
-    def _version_3(data: bytes, at: int) -> tuple[int | None, int, int] | None:
-        header, first = _V3_HEADER.match(data, at), at + _V3_HEADER_BYTES
-        if not header:
-            if len(data) < first and b"SL".startswith(data[at : at + 2]):
-                return None
-            raise _out_of_frame(data, at)
-        if len(data) < first + _V3_TELLING_BYTES:
-            return None
-        # The header gives no length, and some servers send whatever they store, so the record has to.
-        found = detect_record_length(data[first : first + _V3_USUAL_BYTES])
-        end = first + _bounded(found[0] if found else _V3_USUAL_BYTES)
-        return (int(header[1], 16) if header[1] else None, first, end) if end <= len(data) else None
-
-    @staticmethod
-    def _version_4(data: bytes, at: int) -> tuple[int | None, int, int] | None:
-        if not b"SE".startswith(data[at : at + 2]):
-            raise _out_of_frame(data, at)
-        if len(data) < at + _V4_HEADER.size:
-            return None
-        _, kind, length, number, name_length = _V4_HEADER.unpack_from(data, at)
-        first = at + _V4_HEADER.size + name_length
-        end = first + _bounded(length)
-        if end > len(data):
-            return None
-        if kind == b"JE":
-            raise SeedLinkError(f"the server says {_error_in(data[first:end])!r}")
-        return number if kind in (b"2D", b"3D") else None, first, end
-
-
-def _bounded(length: int) -> int:
-    if length > MAX_FRAME_BYTES:
-        raise SeedLinkError(f"a record of {length} bytes is over the limit of {MAX_FRAME_BYTES}")
-    return length
+        if stop == _OUT_OF_FRAME:
+            fault = _out_of_frame(data, at)
+        elif stop == _NOT_MINISEED:
+            fault = SeedLinkError("it sent a record that is not miniSEED")
+        elif stop == _TOO_LONG:
+            fault = SeedLinkError(f"a record of {end - first} bytes is over the limit of {MAX_FRAME_BYTES}")
+        elif stop == _REPORTED:
+            fault = SeedLinkError(f"the server says {_error_in(data[first:end])!r}")
+        return Cut(array, spans, numbers.view(np.uint64), fault)
 
 
 def _out_of_frame(data: bytes, at: int) -> SeedLinkError:

@@ -8,15 +8,18 @@ from collections import Counter, defaultdict
 from collections.abc import Collection
 from contextlib import suppress
 
+import numpy as np
 from seedlink_client import AsyncSeedLink, Protocol, SeedLinkAuthError, SeedLinkError, _commands
 
 from eew import __version__
-from eew.stations.miniseed import DamagedRecord, decode
+from eew.stations import express
 from eew.stations.settings import SEEDLINK_TLS_PORT, SeedLinkSettings
 from eew.stations.sources.base import LiveSource, SourceDown
-from eew.stations.sources.frames import Frames
+from eew.stations.sources.frames import Cut, Frames
 from eew.stations.sources.matching import compile_patterns
 from eew.stations.sources.payloads import Junk
+from eew.stations.sources.records import DamagedRecord, Records
+from eew.stations.sources.routes import UNKNOWN, UNWANTED, Routes
 from eew.stations.sources.tls import tls_context
 from eew.stations.types import MIN_RATE_HZ, Inventory, Packet, station_of
 
@@ -24,7 +27,9 @@ _CONNECT_S = 5.0
 _PER_STATION_S = 2.0
 _KEEPALIVE_S = 10.0
 _WATCH_S = 0.25
-_CHUNK_BYTES = 65_536
+_CHUNK_BYTES = 262_144
+_GATHER_S = 0.002
+"""The least time between two reads, so that a stream of single records is still decoded by the dozen."""
 _MANY_STATIONS = 50
 _LAST_V3_NUMBER = 0xFFFFFF
 
@@ -87,9 +92,14 @@ class SeedLinkSource(LiveSource):
         self._servers = settings.servers
         self._turn = 0
         self._wanted: dict[str, set[str]] = {}
-        self._request_of: dict[str, str] = {}
+        self._requests: list[str] = []
+        self._request_of: dict[str, int] = {}
+        """By station, a place in ``_requests``."""
         self._positions: dict[str, int] = {}
         """The last sequence number of each request. It means nothing on another server."""
+        self._routes = Routes(self._intake.inventory)
+        Records(*Frames(True).feed(b"")[:2])  # These load their compiled code, or compile it.
+        express.warm()
 
     def _expected(self, inventory: Inventory) -> list[str]:
         named = [pattern for pattern in self._settings.stations if not set(pattern) & set("*?")]
@@ -163,10 +173,13 @@ class SeedLinkSource(LiveSource):
         if time.time() - self._heard_at > self._settings.resume_s:
             self._positions.clear()
         version_4 = client.protocol is Protocol.V4
-        self._request_of = _request_names(self._wanted, version_4)
+        names = _request_names(self._wanted, version_4)
         requests: dict[str, set[str]] = defaultdict(set)
         for station, sensors in self._wanted.items():
-            requests[self._request_of[station]] |= {f"*_{'_'.join(s)}_?" if version_4 else f"{s}?.D" for s in sensors}
+            requests[names[station]] |= {f"*_{'_'.join(s)}_?" if version_4 else f"{s}?.D" for s in sensors}
+        places = {name: place for place, name in enumerate(requests)}
+        self._requests, self._request_of = [*requests], {station: places[name] for station, name in names.items()}
+        self._routes = Routes(self._intake.inventory)
         for name, selectors in requests.items():
             last = self._positions.get(name)
             if last == _LAST_V3_NUMBER and not version_4:
@@ -201,26 +214,44 @@ class SeedLinkSource(LiveSource):
     async def _read(self, client: _Client) -> None:
         frames = Frames(client.protocol is Protocol.V4)
         while chunk := await client.read_chunk():
-            now = time.time()
-            for number, payload in frames.feed(chunk):
-                self._receive(number, payload, now)
-            await asyncio.sleep(0)  # A backlog is read without ever waiting, and would hold up everything else.
+            now, cut = time.time(), frames.feed(chunk)
+            self._receive(cut, now)
+            if cut.fault:
+                raise cut.fault
+            # Even a backlog, which is read without ever waiting, must let everything else have its turn.
+            await asyncio.sleep(min(_GATHER_S, now + _GATHER_S - time.time()))
         raise SeedLinkError("the server closed the connection")
 
-    def _receive(self, number: int, payload: bytes, now: float) -> None:
-        try:
-            record = decode(payload)
-        except Junk as cause:
-            self._junk(cause, station_of(cause.channel_id) if isinstance(cause, DamagedRecord) else None)
-            return
-        if record is None:
-            return
+    def _receive(self, cut: Cut, now: float) -> None:
+        if self._routes.inventory is not self._intake.inventory:
+            self._routes = Routes(self._intake.inventory)
+        records, routes = Records(cut.data, cut.spans), self._routes
+        channels = routes.channels(records.source_ids)
+        requests, bundled = routes.requests[channels], records.ordinary(self.exercise) & (channels >= 0)
+        if count := np.count_nonzero(bundled):
+            self._heard(int(count), now)
+            self._intake.put_bundle(records.bundle(routes.inventory, channels, bundled), now, self.name)
+        for n in np.flatnonzero(~bundled & (channels != UNWANTED)).tolist():
+            requests[n] = self._receive_one(records, n, now)
+        for request, number in dict(zip(requests.tolist(), cut.numbers.tolist(), strict=True)).items():
+            if request != UNKNOWN:
+                self._positions[self._requests[request]] = number
+
+    def _receive_one(self, records: Records, n: int, now: float) -> int:
+        """Gives the request that the record answers."""
+        record = records.one(n)
+        if isinstance(record, Junk):
+            self._junk(record, station_of(record.channel_id) if isinstance(record, DamagedRecord) else None)
+        if record is None or isinstance(record, Junk):
+            return UNKNOWN
         packet, drill, calibration = record
-        if not (request := self._request_of.get(station_of(packet.channel_id))):
-            return
-        self._positions[request] = number
-        if calibration:
+        request = self._request_of.get(station_of(packet.channel_id), UNKNOWN)
+        if request == UNKNOWN:
+            self._routes.pass_over(records.source_ids[n])
+        elif calibration:
             self._complain("refused", f"dropped a calibration signal on {packet.channel_id!r}")
-            return
-        channel_id = self._matcher.by_id(packet.channel_id)
-        self._deliver(packet if channel_id == packet.channel_id else Packet(channel_id, *packet[1:]), now, drill)
+        else:
+            channel_id = self._matcher.by_id(packet.channel_id)
+            self._routes.learn(records.source_ids[n], channel_id, request)
+            self._deliver(Packet(channel_id, *packet[1:]), now, drill)
+        return request
