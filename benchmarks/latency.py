@@ -150,7 +150,7 @@ async def _serve(
 
     async with running(folder, settings) as rig:
         await rig.service.watch.call(observe)
-        process.favour_latency()
+        process.favour_latency(lambda: bool(rig.service.events.open))
         assert time.time() < start, "the service was not ready when the stations began"
         await asyncio.sleep(start - time.time())
         maps = asyncio.create_task(draw_maps(rig) if drawing else asyncio.sleep(0))

@@ -1,8 +1,10 @@
 """Times are seconds since the Unix epoch inside eew, and ISO 8601 UTC outside it."""
 
 from datetime import UTC, datetime
+from functools import lru_cache
 
 
+@lru_cache(maxsize=256)  # The messages of one revision share most of their times.
 def iso(time: float) -> str:
     """``2019-07-06T03:19:53.040Z``, to the millisecond."""
     moment = datetime.fromtimestamp(round(time, 3), UTC)

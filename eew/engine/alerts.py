@@ -57,7 +57,7 @@ def make_alert(kind: Kind, status: Status, solution: Solution, forecast: Forecas
     """An alert whose id follows from what it says, so that every process gives it the same one."""
     place = blake2s(forecast.target.name.encode(errors="replace"), digest_size=5).hexdigest()
     alert_id = f"{solution.event_id}-{solution.revision}-{kind}-{place}"
-    return Alert(alert_id, kind, status, replace(solution, arrivals=()), forecast)
+    return Alert(alert_id, kind, status, replace(solution, arrivals=()) if solution.arrivals else solution, forecast)
 
 
 class AlertLedger:
@@ -75,7 +75,7 @@ class AlertLedger:
 
     def alerts(self, update: Update) -> list[Alert]:
         """What this update adds to what has been said."""
-        solution = update.solution
+        solution = replace(update.solution, arrivals=())
         if update.state != "active":
             told = self._told.pop(solution.event_id, {})
             warned = [f for f in update.forecasts if f.target.name in told and update.state == "cancelled"]

@@ -13,8 +13,9 @@ from eew.notify import plan
 from eew.notify.bulletin import Bulletin
 from eew.notify.channels.base import DeliveryError
 from eew.notify.journal import History, Journal
-from eew.notify.lanes import Gate, Lane, Priority, Result
+from eew.notify.lanes import Lane, Priority, Result
 from eew.notify.messages import Message
+from eew.notify.pacing import HEAD_START_S, Gate, Pacer
 from eew.notify.plan import Member
 from eew.notify.roster import Roster
 from eew.notify.told import NOTHING, Told, places_of
@@ -23,11 +24,9 @@ from eew.store.deliveries import Attempt
 log = logging.getLogger(__name__)
 
 MAX_OPEN_EVENTS = 100
-HEAD_START_S = 0.05
-"""The longest that others wait for a shutdown trigger to be acknowledged, and for the outbox to be committed."""
 SORTING_S = 1.0
 """The longest that sending waits for a list of warnings to be put in order."""
-SLICE_S = 0.002
+SLICE_S = 0.001
 TICK_S = 0.5
 URGENT_RETRIES = 2
 HELD_S = 1.0
@@ -81,7 +80,7 @@ class Thread:
                 await self.fanout.fence()
             follow_up = await self._send(lane)
         finally:
-            self.queued = None
+            self.queued = self.queued_for = None
         if follow_up:
             self.queue(*follow_up)
 
@@ -191,21 +190,20 @@ class Sweeper:
         last = event.swept.get(self, (None, 0))
         if self._sorting and last[0] is not event.bulletin:
             await fanout.journal.committed(HEAD_START_S)
-        await fanout.triggers_first.passed()
+        await fanout.pacer.turn()
         start = event.bulletin, fanout.roster.version, time.time()
         is_news, pause_at = last[:2] != start[:2], time.monotonic() + SLICE_S
         for member in self._members():
-            if member.recipient.name in event.threads:
+            if threads := event.threads.get(member.recipient.name):
                 # Between revisions, time alone can only bring a summary or an update that was held back.
                 concerned = is_news or member.summary or member.role == "person"
+                concerned = concerned and not _waits(event, member, threads)
             else:
                 concerned = is_news and bool(event.before_restart or event.bulletin.reached(member.interest))
             if concerned and fanout.visit(event, member, time.time()) and self._sorting:
                 self._sorting.close(SORTING_S)
             if time.monotonic() > pause_at:
-                await asyncio.sleep(0)
-                await fanout.deciding.passed()
-                await fanout.triggers_first.passed()
+                await fanout.pacer.turn()
                 pause_at = time.monotonic() + SLICE_S
         event.swept[self] = start
         self._tick_s = min(max(TICK_S, 10 * (time.time() - start[2])), 10 * TICK_S)
@@ -223,9 +221,7 @@ class Fanout:
         self.events: dict[str, Event] = {}
         self.fence: Callable[[], Awaitable[None]] | None = None
         """Awaited before each send, where another process may have taken over the recipient meanwhile."""
-        self.triggers_first = Gate()
-        self.deciding = Gate()
-        """Closed while the engine steps in this process."""
+        self.pacer = Pacer()
         self.sorting = Gate()
         self.sweepers = (
             Sweeper(self, lambda: roster.urgent),
@@ -249,7 +245,7 @@ class Fanout:
             # Only a first trigger cannot wait for the sweep, and most revisions bring none.
             first = member.recipient.name not in event.threads and bulletin.reached(member.interest)
             if (first or bulletin.update.state != "active") and self.visit(event, member, now):
-                self.triggers_first.close(HEAD_START_S)
+                self.pacer.triggers.close(HEAD_START_S)
         self.journal.save(event.bulletin, event.ledger.alerts(event.bulletin.update))
         self.look_again()
 
@@ -358,6 +354,13 @@ class Fanout:
         for rank, (event_id, event) in enumerate(by_age):
             if now > event.bulletin.open_until or (rank >= MAX_OPEN_EVENTS and now > event.bulletin.settled_at):
                 del self.events[event_id]
+
+
+def _waits(event: Event, member: Member, threads: Mapping[str, Thread]) -> bool:
+    """Whether the one thread that a recipient can have is queued, and so will be planned afresh in its turn."""
+    one = member.role != "machine" or len(member.interest.targets) == 1
+    queued = len(threads) == 1 and next(iter(threads.values())).queued_for is member
+    return one and queued and event.bulletin.update.state == "active"
 
 
 def _supersedes(bulletin: Bulletin, latest: Bulletin) -> bool:

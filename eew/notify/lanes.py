@@ -8,15 +8,18 @@ import logging
 import random
 import time
 from collections import Counter
+from collections.abc import Awaitable, Callable
 from typing import NamedTuple, Protocol
 
 from eew.notify.channels.base import Channel, DeliveryError
 from eew.notify.messages import Message, Notice
+from eew.notify.pacing import Gate
 from eew.notify.plan import Member
 from eew.store.deliveries import Outcome
 
 log = logging.getLogger(__name__)
 Priority = tuple[float, ...]
+Wait = Callable[[], Awaitable[None]]
 
 FIRST_RETRY_S = 0.25
 LONGEST_RETRY_S = (4.0, 30.0)
@@ -47,44 +50,19 @@ class Result(NamedTuple):
         return max(min(backoff_s, remaining_s), self.error.retry_after_s)
 
 
-class Gate:
-    """Makes lanes stand still for a moment, so that something more urgent has the processor to itself."""
-
-    def __init__(self) -> None:
-        self._open = asyncio.Event()
-        self._open.set()
-        self._timer: asyncio.TimerHandle | None = None
-
-    def close(self, at_most_s: float) -> None:
-        """Closing a closed gate does not prolong the wait."""
-        if self._open.is_set():
-            self._open.clear()
-            self._timer = asyncio.get_running_loop().call_later(at_most_s, self._open.set)
-
-    def open(self) -> None:
-        """Let everyone through."""
-        if self._timer:
-            self._timer.cancel()
-        self._open.set()
-
-    async def passed(self) -> None:
-        """Wait until it is open."""
-        await self._open.wait()
-
-
 class Lane:
     """One channel's queue. It holds a job per recipient and earthquake at most, which bounds it.
 
     A send counts against the channel's window only for ``patience_s``: one that hangs carries on by itself, and the
-    next starts. Only a few start in each turn of the event loop, which keeps those turns short for everything else.
+    next starts. Only a few start at a time, after the ``waits``, which keeps the event loop quick for everything else.
     """
 
-    def __init__(self, channel: Channel, gates: tuple[Gate, ...] = (), opens: Gate | None = None) -> None:
+    def __init__(self, channel: Channel, waits: tuple[Wait, ...] = (), opens: Gate | None = None) -> None:
         self.channel = channel
         self.counts: Counter[str] = Counter()
         self.last_error: str | None = None
         self.failing = False
-        self._gates = gates
+        self._waits = waits
         self._opens = opens
         self._queue: list[tuple[Priority, int, Job]] = []
         self._order = itertools.count()
@@ -129,8 +107,8 @@ class Lane:
             while True:
                 await self._wait_for_room()
                 await self.channel.ready()
-                for gate in self._gates:
-                    await gate.passed()
+                for wait in self._waits:
+                    await wait()
                 for _ in range(min(self.channel.burst, len(self._queue))):
                     task = asyncio.create_task(heapq.heappop(self._queue)[2].run(self))
                     self._running.add(task)

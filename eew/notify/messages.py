@@ -6,7 +6,7 @@ from functools import cached_property
 from hashlib import blake2s
 from typing import Literal, NamedTuple
 
-from eew.engine.alerts import Status, make_alert, stated_mmi
+from eew.engine.alerts import Alert, Status, stated_mmi
 from eew.engine.types import Forecast
 from eew.origin.types import Solution
 from eew.store.codec import plain
@@ -70,9 +70,9 @@ class Message:
 
     def to_json(self) -> dict[str, object]:
         """The public alert for the first target."""
-        alert = make_alert("warning", self.status, self.solution, self.forecasts[0]).to_json()
+        alert = Alert(self.id, "warning", self.status, self.solution, self.forecasts[0]).to_json()
         kind = {"shutdown": "warning", "missed": "summary"}.get(self.kind, self.kind)
-        alert |= {"id": self.id, "kind": kind, "expires_at": iso(self.expires_at)}
+        alert |= {"kind": kind, "expires_at": iso(self.expires_at)}
         if kind == "summary":
             ago_s = self.issued_at - self.solution.issued_at
             leads = {key: round(s - ago_s, 2) for key, s in alert.items() if "_lead_" in key and isinstance(s, float)}

@@ -15,7 +15,7 @@ import contextlib
 import logging
 import secrets
 import time
-from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
@@ -31,7 +31,7 @@ from eew.notify.cap import atom_feed
 from eew.notify.channels.base import DeliveryError
 from eew.notify.channels.email import EmailChannel, Mail
 from eew.notify.channels.sms import is_signed
-from eew.notify.fanout import HEAD_START_S, MAX_OPEN_EVENTS, Fanout
+from eew.notify.fanout import MAX_OPEN_EVENTS, Fanout
 from eew.notify.journal import Journal
 from eew.notify.lanes import Lane
 from eew.notify.messages import Attachment
@@ -85,6 +85,7 @@ class Notifier:
         self._journal = Journal(store)
         self._lanes: dict[str, Lane] = {}
         self._fanout = Fanout(self._roster, self._journal, self._lanes)
+        store.give_way = self._fanout.pacer.turn
         self._notices = Notices(self._roster, self._journal, self._lanes)
         self._board = Switchboard(self._lanes, self._fanout, store, key, self._wording)
         self._tasks: list[asyncio.Task[None]] = []
@@ -122,18 +123,9 @@ class Notifier:
         self._fanout.accept(bulletin)
         return bulletin.solution.event_id
 
-    @contextlib.asynccontextmanager
-    async def standing_by(self) -> AsyncIterator[None]:
-        """Hold back the bulk of the sending for a step of the engine, and then the engine for the triggers it fired.
-
-        They share one interpreter: beside a large fan-out, a step of milliseconds would take a second.
-        """
-        self._fanout.deciding.close(HEAD_START_S)
-        try:
-            yield
-            await self._fanout.triggers_first.passed()
-        finally:
-            self._fanout.deciding.open()
+    def standing_by(self) -> contextlib.AbstractAsyncContextManager[None]:
+        """To be entered for each step of an engine in this process, with which all sending shares an interpreter."""
+        return self._fanout.pacer.standing_by()
 
     async def cancel(self, event_id: str, reason: str = "") -> bool:
         """Cancel an earthquake by its public id, however old, for good. False if there is no such earthquake."""

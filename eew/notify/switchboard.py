@@ -43,8 +43,8 @@ class Switchboard:
     async def connect_broker(self, broker: MqttSettings, *, heartbeat: bool) -> None:
         """Triggers and alerts share a connection, but not a queue."""
         channel = self.mqtt = MqttChannel(broker, self._key, heartbeat=heartbeat)
-        gate = self._fanout.triggers_first
-        triggers, alerts = Lane(channel, opens=gate), Lane(channel, (self._fanout.deciding, gate))
+        pacer = self._fanout.pacer
+        triggers, alerts = Lane(channel, opens=pacer.triggers), Lane(channel, (pacer.turn,))
 
         def retry_now() -> None:
             triggers.wake_all()
@@ -77,8 +77,7 @@ class Switchboard:
                 self.lanes[name].channel = channel
                 self.lanes[name].wake_all()
             else:
-                fanout = self._fanout
-                self._start(name, Lane(channel, (fanout.sorting, fanout.deciding, fanout.triggers_first)))
+                self._start(name, Lane(channel, (self._fanout.sorting.passed, self._fanout.pacer.turn)))
         await asyncio.gather(*(channel.close() for channel in retired))
 
     def _channels(self, settings: NotifySettings) -> Iterator[tuple[str, object, Channel]]:

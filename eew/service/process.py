@@ -9,6 +9,8 @@ import resource
 import signal
 import socket
 import sys
+import time
+from collections.abc import Callable
 from typing import Protocol
 
 from eew.errors import UserError
@@ -17,8 +19,9 @@ from eew.service.supervisor import Supervisor
 log = logging.getLogger(__name__)
 
 _SWITCH_INTERVAL_S = 0.001
-_COLLECT_AFTER = (10_000, 10, 100)
-"""A fan-out makes so many objects that Python's own thresholds bring a full collection every second or two."""
+_COLLECT_AFTER = (50_000, 10, 100)
+"""Python's own collections are only a backstop."""
+_COLLECT_YOUNG_S, _COLLECT_ALL_S, _COLLECT_ALL_LATEST_S = 0.05, 600.0, 3600.0
 _OPEN_FILES = 65_536
 _WATCHDOG_S = 5.0
 
@@ -93,8 +96,8 @@ def allow_many_sockets() -> None:
         resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
 
 
-def favour_latency() -> None:
-    """Call once started up.
+def favour_latency(is_busy: Callable[[], bool] = lambda: False) -> None:
+    """Call once started up, on the running loop. While ``is_busy``, a full collection of garbage is put off.
 
     An alert crosses between the loop's thread and the engine's several times, each of which would wait up to 5 ms
     for the interpreter's lock; and a full collection would walk all that the libraries made on import.
@@ -103,3 +106,12 @@ def favour_latency() -> None:
     gc.collect()
     gc.freeze()
     gc.set_threshold(*_COLLECT_AFTER)
+    _collect(is_busy, time.monotonic())
+
+
+def _collect(is_busy: Callable[[], bool], all_at: float) -> None:
+    """Little and often. Python goes by objects made less those freed, so in a fan-out it waits, and then takes long."""
+    now = time.monotonic()
+    everything = now - all_at > (_COLLECT_ALL_LATEST_S if is_busy() else _COLLECT_ALL_S)
+    gc.collect(2 if everything else 1)
+    asyncio.get_running_loop().call_later(_COLLECT_YOUNG_S, _collect, is_busy, now if everything else all_at)

@@ -17,7 +17,7 @@ from eew.service.clock import Clock
 from eew.service.load import Load
 from eew.service.recent import Recent
 from eew.stations.intake import Intake
-from eew.stations.types import packets_in
+from eew.stations.types import Batch, packets_in
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -88,31 +88,35 @@ class Watch:
 
     async def step(self) -> None:
         """Give the engine all that has arrived, and pass on what it finds."""
-        began, now = time.monotonic(), self._clock.now()
-        done, self._next_step = self._next_step, asyncio.Event()
-        batch = self._intake.take(now)
-        self.load.observe(began - self._drained_at, packets_in(batch))
-        self._drained_at = began
-        kept = self.load.thin(batch, self._intake.inventory, now - self._intake.max_latency_s)
-        try:
-            # No timeout: a step that was given up on might hold a warning. A stuck one shows as stalled.
-            async with self._around_step():
-                loop = asyncio.get_running_loop()
-                self._on_step(await loop.run_in_executor(self._thread, self._engine.step, kept, now))
-            self._stepped_at = time.monotonic()
-            self.step_seconds.observe(self._stepped_at - began)
-            if began - self._network_at >= _NETWORK_EVERY_S:
-                self._network_at = began
-                self.network = await self.call(lambda engine: engine.network())
-        except Exception as error:
-            await self._failed(error)
-        else:
-            self.steps += 1
-            self.error, self._failures = None, 0
-        finally:
-            done.set()
+        async with self._around_step():
+            began, now = time.monotonic(), self._clock.now()
+            done, self._next_step = self._next_step, asyncio.Event()
+            batch = self._intake.take(now)
+            self.load.observe(began - self._drained_at, packets_in(batch))
+            self._drained_at = began
+            kept = self.load.thin(batch, self._intake.inventory, now - self._intake.max_latency_s)
+            try:
+                await self._advance(kept, now)
+            except Exception as error:
+                await self._failed(error)
+            else:
+                self.steps += 1
+                self.error, self._failures = None, 0
+            finally:
+                done.set()
         if self.load.keeps_copies:
             self.recent.add(batch, now)
+
+    async def _advance(self, batch: Batch, now: float) -> None:
+        # No timeout: a step that was given up on might hold a warning. A stuck one shows as stalled.
+        step = await asyncio.get_running_loop().run_in_executor(self._thread, self._engine.step, batch, now)
+        self._on_step(step)
+        self._stepped_at = time.monotonic()
+        self.step_seconds.observe(self._stepped_at - self._drained_at)
+        # A step that has brought a revision has taken long enough.
+        if self._drained_at - self._network_at >= _NETWORK_EVERY_S * (2 if step.updates else 1):
+            self._network_at = self._drained_at
+            self.network = await self.call(lambda engine: engine.network())
 
     async def settled(self, timeout_s: float = STALLED_S) -> None:
         """Wait until the engine has had all that is in the intake now."""

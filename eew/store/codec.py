@@ -5,6 +5,8 @@ import zlib
 from dataclasses import fields, is_dataclass
 from typing import Any
 
+from pydantic_core import PydanticSerializationError, to_json
+
 from eew.engine.types import Forecast, Update
 from eew.eta.types import Target
 from eew.origin.types import Arrival, Solution
@@ -20,7 +22,11 @@ def plain(value: Any) -> object:
 
 def pack(update: Update) -> bytes:
     """A version byte, then compressed JSON."""
-    return bytes([VERSION]) + zlib.compress(json.dumps(update, default=plain).encode(), 1)
+    try:
+        text = to_json(update, fallback=plain)  # in a tenth of the time, for which it holds the interpreter's lock
+    except PydanticSerializationError:  # Text that is not Unicode can only be written with escapes.
+        text = json.dumps(update, default=plain).encode()
+    return bytes([VERSION]) + zlib.compress(text, 1)
 
 
 def unpack(packed: bytes) -> Update:

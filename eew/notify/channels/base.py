@@ -40,7 +40,7 @@ class Channel(ABC):
     patience_s = 0.25
     ceiling = 1024
     """Sends under way at once, all told."""
-    burst = 8
+    burst = 4
     """Sends started in one turn of the event loop."""
     down: str | None = None
     """Why the channel is known not to work, if it is."""

@@ -173,6 +173,8 @@ def _answer(job: str, arguments: tuple[object, ...]) -> tuple[object, UserError 
 
 def _serve() -> None:
     os.nice(int(sys.argv[1]))
+    with contextlib.suppress(AttributeError, OSError):  # Linux then takes the core back at once, not after a slice.
+        os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
     with contextlib.suppress(OSError):
         Path("/proc/self/oom_score_adj").write_text("1000")  # short of memory, Linux ends this and not the service
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")

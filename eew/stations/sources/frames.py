@@ -21,13 +21,14 @@ _HEX = np.array([int(chr(byte), 16) if chr(byte) in "0123456789abcdefABCDEF" els
 
 _detect = libmseed_function("ms3_detect", "int64(uintp, uint64, uintp)")
 Bytes = NDArray[np.uint8]
+Whole = NDArray[np.int64]
 
 
 class Cut(NamedTuple):
     """The waveform records that a chunk completes."""
 
     data: Bytes
-    spans: NDArray[np.int64]
+    spans: Whole
     """Where each begins and ends in ``data``."""
     numbers: NDArray[np.uint64]
     """Their sequence numbers."""
@@ -84,9 +85,7 @@ def _version_4(data: Bytes, at: int) -> tuple[int, int, int, int]:
 
 
 @compiled
-def _cut(
-    data: Bytes, version_4: bool, scratch: Bytes
-) -> tuple[NDArray[np.int64], NDArray[np.int64], int, int, int, int]:
+def _cut(data: Bytes, version_4: bool, scratch: Bytes) -> tuple[Whole, Whole, int, int, int, int]:
     """The records' spans and numbers; then what stopped it, where, and where the payload there begins and ends."""
     room = len(data) // _SHORTEST_BYTES + 1
     spans, numbers, count, at = np.empty((room, 2), np.int64), np.empty(room, np.int64), 0, 0
