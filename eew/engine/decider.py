@@ -79,13 +79,13 @@ class Decider:
         until = history.until[network.components].max(axis=1)
         second = np.floor(np.maximum(until, 0))
         peak_g = pga_g(network, sensors, second - 1, second)
-        quietest = np.min(
-            [network.band(network.components[:, 0], second - k - 2, second - k) for k in (0, 2, 4)], axis=0
-        )
+        bands = np.array([network.band(network.components[:, 0], second - k - 2, second - k) for k in (0, 2, 4)])
+        quietest = bands.min(axis=0)
         offsets_s = np.full(len(network.station_ids), np.nan)
         offsets_s[list(self._tracker.clock_offsets_s)] = list(self._tracker.clock_offsets_s.values())
         # A station whose sensors send only summaries never picks, but its shaking is watched.
-        watched = np.isfinite(history.listening_since[network.components]).any(axis=1) | (peak_g > 0) & (quietest == 0)
+        summarised = (peak_g > 0) & (network.band(network.components, second - 6, second + 1) == 0)
+        watched = np.isfinite(history.listening_since[network.components]).any(axis=1) | summarised
         return NetworkState(
             station_ids=network.station_ids,
             data_until=network.by_station(np.where(np.isfinite(until), until, np.nan)),

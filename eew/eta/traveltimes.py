@@ -1,10 +1,12 @@
 """P and S travel times: exact, and from a table quick enough for a grid search."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from eew.compiled import compiled
 from eew.eta.rays import Layers, first_arrivals
 from eew.eta.settings import EtaSettings
 from eew.eta.velocity import Phase, VelocityModel, load_velocity_model
@@ -16,7 +18,6 @@ TABLE_DEPTH_KM = 300.0
 # Nodes are even in the square root of distance and of depth: close together near the source, where times curve.
 _DISTANCES_KM = TABLE_DISTANCE_KM * np.linspace(0, 1, 768) ** 2
 _COLUMNS_PER_ROOT_KM = (len(_DISTANCES_KM) - 1) / np.sqrt(TABLE_DISTANCE_KM)
-_CELLS_PER_KM = 1 / np.diff(_DISTANCES_KM)
 _DEPTHS_KM = TABLE_DEPTH_KM * np.linspace(0, 1, 192) ** 2
 _TANGENTS = np.concatenate([[0], np.geomspace(0.01, 300, 160), np.geomspace(400, 1e13, 24)])
 
@@ -41,6 +42,27 @@ def _tabulate(layers: Layers, depths_km: Floats) -> Floats:
     return table
 
 
+@compiled
+def _interpolate(table: Floats, distances_km: Floats, depths_km: Floats, places: Floats) -> Floats:
+    """At a row of distances and a row of depths."""
+    times, row = np.empty(places.shape[1]), 0
+    for n in range(len(times)):
+        distance, depth = abs(places[0, n]), places[1, n]
+        if math.isnan(distance + depth):
+            times[n] = math.nan
+            continue
+        depth = max(depth, 0.0)
+        if not depths_km[row] <= depth < depths_km[row + 1]:
+            row = min(int(np.searchsorted(depths_km, depth, side="right")) - 1, len(depths_km) - 2)
+        column = int(min(math.sqrt(distance) * _COLUMNS_PER_ROOT_KM, len(distances_km) - 2))
+        across = (distance - distances_km[column]) / (distances_km[column + 1] - distances_km[column])
+        down = (depth - depths_km[row]) / (depths_km[row + 1] - depths_km[row])
+        upper = table[row, column] + across * (table[row, column + 1] - table[row, column])
+        lower = table[row + 1, column] + across * (table[row + 1, column + 1] - table[row + 1, column])
+        times[n] = upper + down * (lower - upper)
+    return times
+
+
 class TravelTimes:
     """First arrivals interpolated in a table, and continued in straight lines beyond its distance and depth."""
 
@@ -49,9 +71,9 @@ class TravelTimes:
         # Times have a kink at each interface, so each gets a row of its own.
         interfaces_km = [top for top in model.tops_km if top < TABLE_DEPTH_KM]
         self._depths_km = np.unique(np.concatenate([_DEPTHS_KM, interfaces_km]))
-        self._rows_per_km = 1 / np.diff(self._depths_km)
-        self._p = _tabulate(Layers(model, "P"), self._depths_km).ravel()
-        self._s = _tabulate(Layers(model, "S"), self._depths_km).ravel()
+        self._p = _tabulate(Layers(model, "P"), self._depths_km)
+        self._s = _tabulate(Layers(model, "S"), self._depths_km)
+        self.p(0.0, 0.0)  # loads the compiled code
 
     def p(self, distance_km: ArrayLike, depth_km: ArrayLike) -> Floats:
         """Seconds from the origin to the first P. Distance is epicentral; the two broadcast."""
@@ -62,18 +84,9 @@ class TravelTimes:
         return self._look_up(self._s, distance_km, depth_km)
 
     def _look_up(self, table: Floats, distance_km: ArrayLike, depth_km: ArrayLike) -> Floats:
-        distance = np.abs(np.asarray(distance_km, dtype=np.float64))
-        depth = np.maximum(np.asarray(depth_km, dtype=np.float64), 0)
-        # fmin sends NaN to the last cell, from where it comes back as NaN.
-        column = np.fmin(np.sqrt(distance) * _COLUMNS_PER_ROOT_KM, len(_DISTANCES_KM) - 2).astype(np.intp)
-        across = (distance - _DISTANCES_KM.take(column)) * _CELLS_PER_KM.take(column)
-        row = np.minimum(np.searchsorted(self._depths_km, depth, side="right") - 1, len(self._depths_km) - 2)
-        down = (depth - self._depths_km.take(row)) * self._rows_per_km.take(row)
-        corner = row * len(_DISTANCES_KM) + column
-        upper, lower = table.take(corner), table[len(_DISTANCES_KM) :].take(corner)
-        upper += across * (table[1:].take(corner) - upper)
-        lower += across * (table[len(_DISTANCES_KM) + 1 :].take(corner) - lower)
-        return np.asarray(upper + down * (lower - upper))
+        both = np.empty((2, *np.broadcast(distance_km, depth_km).shape))
+        both[0], both[1] = distance_km, depth_km
+        return _interpolate(table, _DISTANCES_KM, self._depths_km, both.reshape(2, -1)).reshape(both.shape[1:])
 
 
 _table_of = lru_cache(maxsize=8)(TravelTimes)

@@ -35,7 +35,8 @@ def claim(fitter: Fitter, event: Event, onsets: Sequence[Onset], notes: list[Not
 
 def settled(event: Event) -> bool:
     """Whether enough clear picks hold the location for it to judge the next one, and not the other way round."""
-    return sum(onset.clear for onset in islice(event.members.values(), 2 * MAX_PICKS)) >= SETTLED
+    clear = (onset for onset in islice(event.members.values(), 2 * MAX_PICKS) if onset.clear)
+    return next(islice(clear, SETTLED - 1, None), None) is not None
 
 
 def weed(event: Event, notes: list[Note]) -> bool:
@@ -69,8 +70,10 @@ def _drop(event: Event, onset: Onset, how: str, notes: list[Note]) -> None:
 
 def _outshone(onset: Onset, members: Sequence[Onset]) -> bool:
     """By most of the later picks, so that one station with a wrong gain does not drive out the others."""
+    if onset.clear:
+        return False
     later = [other for other in members if other is not onset and other.time > onset.time - 0.5 and other.clear]
-    return not onset.clear and 2 * sum(onset.outshone_by(other) for other in later) > len(later)
+    return 2 * sum(onset.outshone_by(other) for other in later) > len(later)
 
 
 def _improves(onset: Onset, member: Onset | None) -> bool:

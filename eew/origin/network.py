@@ -1,8 +1,11 @@
 """The inventory as columns, with what each channel has lately recorded."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from eew.compiled import compiled
 from eew.geo import EARTH_RADIUS_KM, Floats, to_space
 from eew.stations.types import Channel, Inventory, Motion
 from eew.trigger.coincidence import site_numbers
@@ -17,6 +20,16 @@ def _components(channels: list[tuple[int, Channel]]) -> list[int]:
     vertical = [index for index, channel in channels if channel.vertical]
     horizontal = [index for index, channel in channels if not channel.vertical]
     return [*vertical, -1][:1] + [*horizontal, -1, -1][:2]
+
+
+@compiled
+def _arcs_km(point: Floats, others: Floats) -> Floats:
+    arcs = np.empty(len(others))
+    for n in range(len(others)):
+        x, y, z = others[n, 0] - point[0], others[n, 1] - point[1], others[n, 2] - point[2]
+        chord = math.sqrt(x * x + y * y + z * z)
+        arcs[n] = 2 * EARTH_RADIUS_KM * math.asin(min(chord / (2 * EARTH_RADIUS_KM), 1.0))
+    return arcs
 
 
 class Network:
@@ -58,6 +71,7 @@ class Network:
             self.sensors_at.setdefault(int(self.site[self.station_of_sensor[sensor]]), []).append(sensor)
 
         self.history = PeakHistory(len(inventory))
+        self.distances_km(np.zeros(3))  # loads the compiled code
 
     def carry_over(self, other: "Network") -> None:
         """Keep what the same channels recorded under an earlier inventory."""
@@ -67,13 +81,11 @@ class Network:
     def distances_km(self, point: Floats, stations: ArrayLike | slice = slice(None)) -> Floats:
         """From a point given by ``to_space`` to stations, along the surface."""
         chosen = self.points[stations if isinstance(stations, slice) else np.asarray(stations, dtype=np.intp)]
-        chord = np.sqrt(((chosen - point) ** 2).sum(axis=-1))
-        return np.asarray(2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(chord / (2 * EARTH_RADIUS_KM), 1)))
+        return _arcs_km(point, chosen)
 
     def band(self, channels: ArrayLike, start: ArrayLike, end: ArrayLike) -> Floats:
         """The largest amplitude in either picking band between two times."""
-        low, high = (self.history.largest(channels, peak, start, end) for peak in (LOW_BAND, HIGH_BAND))
-        return np.maximum(low, high)
+        return self.history.largest(channels, (LOW_BAND, HIGH_BAND), start, end)
 
     def by_station(self, per_sensor: Floats) -> Floats:
         """The largest of each station's sensors, ignoring NaN."""

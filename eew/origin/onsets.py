@@ -7,6 +7,7 @@ from operator import attrgetter
 
 import numpy as np
 
+from eew.compiled import compiled
 from eew.geo import Floats
 from eew.origin.network import Network
 from eew.trigger.types import FRAME_S, HIGH_BAND, LOW_BAND, Pick
@@ -91,7 +92,7 @@ class Onset:
 
     @property
     def clear(self) -> bool:
-        return self.snr >= CLEAR_SNR
+        return self.peak / self.noise >= CLEAR_SNR
 
     def outshone_by(self, other: "Onset") -> bool:
         """Whether this is too weak to be the same wave as a later pick, which lies further from the source."""
@@ -134,9 +135,11 @@ def begin(network: Network, picks: Sequence[Pick], now: float) -> list[Onset]:
 
 def glance(network: Network, onsets: Sequence[Onset]) -> None:
     """Bring many onsets' amplitudes up to date at once, which is all that a wave of a known earthquake needs."""
-    channels, times = [onset.channel for onset in onsets], np.array([onset.time for onset in onsets])
-    starts = times // FRAME_S * FRAME_S
-    peaks = network.band(channels, starts, starts + FRAME_S * np.array([_own_frames(onset) for onset in onsets]))
+    if not onsets:
+        return
+    channels, times, next_times = (np.array([*map(attrgetter(n), onsets)]) for n in ("channel", "time", "next_time"))
+    starts, own_s = times // FRAME_S * FRAME_S, np.minimum(MEASURE_S + FRAME_S, next_times - times - FRAME_S)
+    peaks = network.band(channels, starts, starts + np.maximum(own_s // FRAME_S, 1) * FRAME_S)
     seen = np.minimum(network.history.until[channels] - times, FOLLOW_S)
     for onset, peak, seen_s in zip(onsets, peaks.tolist(), seen.tolist(), strict=True):
         onset.peak, onset.seen_s = peak, seen_s
@@ -153,20 +156,37 @@ def follow(network: Network, onset: Onset) -> None:
         return
     first_look, onset.seen_s, onset.followed_s = onset.followed_s < JUDGE_S, seen_s, seen_s
     rows = network.history.series(onset.channel, onset.time, onset.time + FOLLOW_S)
-    levels = rows[:, LOW_BAND : HIGH_BAND + 1].max(axis=1)
-    own = _own_frames(onset)
-    onset.peak = float(levels[:own].max(initial=0))
-
-    # It is over when three whole frames running are down at the noise, or at a small part of its peak.
-    calm = (levels[:-1] < max(1.2 * onset.noise, 0.03 * onset.peak)) & (
-        np.arange(len(levels) - 1) > levels[:own].argmax()
-    )
-    over = np.flatnonzero(calm[:-2] & calm[1:-1] & calm[2:])
-    onset.lasted_s = over[0] * FRAME_S if len(over) else seen_s
+    onset.peak, following, over = _outline(rows, (LOW_BAND, HIGH_BAND), _own_frames(onset), onset.noise)
+    onset.lasted_s = over * FRAME_S if over >= 0 else seen_s
     if first_look and onset.objection in ("", SIDEWAYS, DISTANT):
-        onset.objection = _objection(network, onset, levels[own : own + 4].max(initial=0))
+        onset.objection = _objection(network, onset, following)
         if onset.snr > 10 and _steady(rows[4:16]):
             onset.objection = STEADY
+
+
+@compiled
+def _outline(rows: Floats, bands: tuple[int, int], own: int, noise: float) -> tuple[float, float, int]:
+    """The peak of its ``own`` first frames and that of the next second; and the frame at which it is over, or -1.
+
+    It is over when three whole frames running are down at the noise, or at a small part of its peak.
+    """
+    peak, following, peaked, calm = 0.0, 0.0, 0, 0
+    for frame in range(min(own + 4, len(rows))):
+        level = max(rows[frame, bands[0]], rows[frame, bands[1]])
+        if frame >= own:
+            following = max(following, level)
+        elif level > peak:
+            peak, peaked = level, frame
+    for frame in range(peaked + 1, len(rows) - 1):
+        calm = calm + 1 if max(rows[frame, bands[0]], rows[frame, bands[1]]) < max(1.2 * noise, 0.03 * peak) else 0
+        if calm == 3:
+            return peak, following, frame - 2
+    return peak, following, -1
+
+
+def warm() -> None:
+    """Load the compiled code, or compile it, so that no earthquake waits for that."""
+    _outline(np.zeros((0, 0)), (0, 0), 0, 0.0)
 
 
 def _steady(rows: Floats) -> bool:
@@ -183,16 +203,14 @@ def _objection(network: Network, onset: Onset, following: float) -> str:
     if onset.next_time - onset.time < 3 and onset.snr < 3 and following > 10 * onset.peak:
         return PRECURSOR
     history, start, end = network.history, onset.time, onset.time + MEASURE_S
-    low, low_before = history.largest([onset.channel] * 2, LOW_BAND, [start, start - 5], [end, start - FRAME_S])
-    high, high_before = history.largest([onset.channel] * 2, HIGH_BAND, [start, start - 5], [end, start - FRAME_S])
-    weak = onset.amplitude < FELT
-    if weak and low > max(1.5 * low_before, high_before) and high - high_before / 2 < 0.3 * low:
-        return DISTANT
+    if onset.amplitude < FELT:
+        low, low_before = history.largest([onset.channel] * 2, LOW_BAND, [start, start - 5], [end, start - FRAME_S])
+        high, high_before = history.largest([onset.channel] * 2, HIGH_BAND, [start, start - 5], [end, start - FRAME_S])
+        if low > max(1.5 * low_before, high_before) and high - high_before / 2 < 0.3 * low:
+            return DISTANT
     horizontals = network.components[onset.sensor, 1:]
     if onset.seen_s >= 0.3:
-        sideways, before = (
-            network.band(horizontals, a, b).max() for a, b in ((start, start + 0.5), (start - 2, start))
-        )
-        if sideways > max(4 * onset.peak, 2 * before):
+        sideways = max(network.band(horizontals, start, start + 0.5).tolist())
+        if sideways > 4 * onset.peak and sideways > 2 * network.band(horizontals, start - 2, start).max():
             return SIDEWAYS
     return ""

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
+from eew.compiled import compiled
 from eew.eta.traveltimes import TravelTimes
 from eew.geo import Floats
 from eew.origin.event import Event
-from eew.origin.network import Indices, Network
+from eew.origin.network import Network
 from eew.origin.onsets import FOLLOW_S, Onset
 from eew.origin.quantiles import quantile
 from eew.trigger.types import FRAME_S, LOW_BAND, WOOD_ANDERSON
@@ -25,7 +26,7 @@ def find_s(network: Network, times: TravelTimes, event: Event) -> bool:
     if not onsets:
         return False
     found, lags_s = {}, event.location.s_lags_s(times, network.points[[onset.station for onset in onsets]])
-    for onset, soonest_s, latest_s in zip(onsets, quantile(lags_s, 0.05), quantile(lags_s, 0.95), strict=True):
+    for onset, soonest_s, latest_s in zip(onsets, *(quantile(lags_s, q).tolist() for q in (0.05, 0.95)), strict=True):
         time = _steepest_rise(network, onset, onset.time + max(0.7 * soonest_s, 0.75), onset.time + 1.4 * latest_s + 1)
         if math.isfinite(time):
             found[onset.site] = time
@@ -46,28 +47,39 @@ def no_s_until(network: Network, onset: Onset) -> float:
 
 def _steepest_rise(network: Network, onset: Onset, start: float, end: float) -> float:
     """P surges too, as a rupture grows or a reflection arrives; but it does not tip the motion to the horizontal."""
-    channels = [channel for channel in network.components[onset.sensor].tolist() if channel >= 0]
+    history, channels = network.history, [c for c in network.components[onset.sensor].tolist() if c >= 0]
     first, needed = math.floor(onset.time / FRAME_S) + 1, end + SIDE_FRAMES * FRAME_S
-    until = min(needed, max(network.history.until[channels].min(), onset.time) // FRAME_S * FRAME_S)
-    frames = np.arange(max(round(start / FRAME_S) - first, 2), round(until / FRAME_S) - first - SIDE_FRAMES + 1)
-    if not len(frames) or network.history.unclipped_until([channels], onset.time, until)[0] < start:
+    until = min(needed, max(min(map(history.until.item, channels)), onset.time) // FRAME_S * FRAME_S)
+    frames = max(round(start / FRAME_S) - first, 2), round(until / FRAME_S) - first - SIDE_FRAMES + 1
+    if frames[0] >= frames[1] or history.unclipped_until([channels], onset.time, until)[0] < start:
         return math.nan
-    rows = np.array([network.history.series(channel, first * FRAME_S, until) for channel in channels])
-    energy = rows[:, :, [LOW_BAND, WOOD_ANDERSON] if network.calibrated[onset.sensor] else [LOW_BAND]] ** 2
-    vertical, horizontal = (np.log(part + 1e-40).mean(axis=1) / 2 for part in (energy[0], energy[1:].sum(axis=0)))
-    rise, tip = _rises(horizontal, frames), _rises(horizontal - vertical, frames)
-    sideways = _means(horizontal - vertical, frames, frames + SIDE_FRAMES)
-    like_s = (rise >= math.log(MIN_RISE)) & (tip >= math.log(MIN_TIP)) & (sideways >= math.log(MIN_SIDEWAYS))
-    if not like_s.any():
-        return math.nan
-    return float((first + frames[np.where(like_s, rise + tip, 0).argmax()] + 0.25) * FRAME_S)
+    rows = np.array([history.series(channel, first * FRAME_S, until) for channel in channels])
+    frame = _most_like_s(rows, (LOW_BAND, WOOD_ANDERSON if network.calibrated[onset.sensor] else LOW_BAND), *frames)
+    return (first + frame + 0.25) * FRAME_S if frame >= 0 else math.nan
 
 
-def _rises(levels: Floats, frames: Indices) -> Floats:
-    return _means(levels, frames, frames + SIDE_FRAMES) - _means(levels, frames - SIDE_FRAMES, frames)
+@compiled
+def _most_like_s(rows: Floats, peaks: tuple[int, int], first: int, last: int) -> int:
+    """Of these frames, in rows by channel with the vertical first; -1 if none is like it."""
+    horizontal, tilt = np.zeros(rows.shape[1]), np.zeros(rows.shape[1])
+    for frame in range(rows.shape[1]):
+        for peak in peaks:
+            energy = 1e-40
+            for channel in range(1, len(rows)):
+                energy += rows[channel, frame, peak] ** 2
+            horizontal[frame] += math.log(energy) / 4
+            tilt[frame] += (math.log(energy) - math.log(rows[0, frame, peak] ** 2 + 1e-40)) / 4
+    best, most = -1, 0.0
+    for frame in range(first, last):
+        before, after = slice(max(frame - SIDE_FRAMES, 0), frame), slice(frame, frame + SIDE_FRAMES)
+        rise, sideways = horizontal[after].mean() - horizontal[before].mean(), tilt[after].mean()
+        tip = sideways - tilt[before].mean()
+        like_s = rise >= math.log(MIN_RISE) and tip >= math.log(MIN_TIP) and sideways >= math.log(MIN_SIDEWAYS)
+        if like_s and rise + tip > most:
+            best, most = frame, rise + tip
+    return best
 
 
-def _means(levels: Floats, first: Indices, last: Indices) -> Floats:
-    total = np.concatenate([[0], np.cumsum(levels)])
-    first, last = np.minimum(np.maximum(first, 0), len(levels) - 1), np.minimum(np.maximum(last, 1), len(levels))
-    return np.asarray((total[last] - total[first]) / (last - first))
+def warm() -> None:
+    """Load the compiled code, or compile it, so that no earthquake waits for that."""
+    _most_like_s(np.zeros((0, 0, 0)), (0, 0), 0, 0)

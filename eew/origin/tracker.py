@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 
 from eew.eta.traveltimes import TravelTimes
-from eew.origin import rivals
+from eew.origin import onsets, rivals, swave
 from eew.origin.associate import Associator
 from eew.origin.clocks import wrong_clocks
 from eew.origin.event import Event, rupture_s
@@ -54,6 +54,8 @@ class Tracker:
         stations = settings.shaking_stations or trigger.min_stations
         self._watch = ShakingWatch(network, times, settings, shaking_levels_g, stations)
         self._reviewed_at = -math.inf
+        onsets.warm()
+        swave.warm()
 
     def carry_over(self, other: "Tracker") -> None:
         """Take over the picks and events of a tracker on an earlier inventory."""
@@ -87,9 +89,9 @@ class Tracker:
 
         # Between reviews only what may decide a warning is weighed: new picks, and news of the first few stations.
         before = {event: len(event.members) for event in self._active()}
-        onsets = pool.young(now) if review else fresh + pool.grown(now)
-        if onsets or (review and before):
-            self._associator.associate(onsets, now, review=review)
+        judged = pool.young(now) if review else fresh + pool.grown(now)
+        if judged or (review and before):
+            self._associator.associate(judged, now, review=review)
         changed = [event for event in self._active() if self._due(event, before.get(event, 0), now, review)]
         pending = pool.pending(now) if changed else []
         for event in changed:
