@@ -134,7 +134,14 @@ class Health:
             parts.append(f"detection needs {settings.min_stations}")
         else:
             self.state = "degraded" if sources_down or self.working < settings.degraded_below * total else "ok"
+            if not self._can_size():
+                self.state = "degraded" if settings.needs_magnitude else self.state
+                parts.append("no working station is calibrated, so earthquakes get no magnitude")
         self.reason = "; ".join(parts)
+
+    def _can_size(self) -> bool:
+        working = (channel for channel in self._intake.inventory if self.states.get(channel.station_id) == "ok")
+        return any(channel.sensitivity is not None for channel in working)
 
     def _announce(self, now: float) -> Change | None:
         settings, severity = self._intake.settings, _SEVERITY[self.state]

@@ -356,6 +356,8 @@ class HealthSettings(Settings):
     """With fewer working stations the network is blind."""
     degraded_below: float = Field(0.8, ge=0, le=1)
     """With less than this share of its stations working, or with a source down, the network is degraded."""
+    needs_magnitude: bool = True
+    """Whether it is also degraded while no working station is calibrated. Set to false if none is meant to be."""
     grace_s: float = Field(90.0, ge=0)
     """After start-up, how long stations have to connect and warm up before operators are told of trouble."""
     worsen_s: float = Field(10.0, ge=0)

@@ -1,10 +1,13 @@
 import json
 
 import numpy as np
+import pytest
 
 from eew.engine.types import NetworkState
 from eew.stations.health import Health
 from eew.stations.intake import Intake
+from eew.stations.settings import HealthSettings
+from eew.stations.types import Inventory
 from tests.support.streams import inventory_of, packet
 
 NAMES = tuple(f"XX.{letter}" for letter in "ABCDE")
@@ -12,8 +15,13 @@ T = 1_800_000_000.0
 
 
 class Network:
-    def __init__(self):
-        self.intake = Intake(inventory_of(*(f"{name}..HHZ" for name in NAMES)))
+    def __init__(self, calibrated=NAMES, **settings):
+        channels = (
+            channel
+            for name in NAMES
+            for channel in inventory_of(f"{name}..HHZ", sensitivity=4e8 if name in calibrated else None)
+        )
+        self.intake = Intake(Inventory(channels), HealthSettings(**settings))
         self.health, self.now = Health(self.intake, T), T
         self.columns = NetworkState(NAMES, np.full(5, T), np.ones(5, bool), *(np.full(5, np.nan) for _ in range(4)))
 
@@ -56,6 +64,24 @@ def test_going_blind_and_recovering_are_each_told_once():
     assert [one["state"] for one in network.stations()] == ["ok", *["silent"] * 4]
     assert network.run(100, sending=3) == ["degraded"]
     assert network.run(100) == ["ok"]
+
+
+@pytest.mark.parametrize(("settings", "state"), [({}, "degraded"), ({"needs_magnitude": False}, "ok")])
+def test_an_uncalibrated_network_says_that_it_cannot_size(settings, state):
+    network = Network(calibrated=(), **settings)
+    network.run(5)
+    status = network.health.status(network.now)
+    assert (status["state"], status["working"]) == (state, 5)
+    assert "no magnitude" in status["reason"]
+
+
+def test_losing_the_only_calibrated_station_is_told():
+    network = Network(calibrated=NAMES[-1:])
+    assert network.run(10) == []
+    assert network.run(100, sending=4) == ["degraded"]
+    assert "no magnitude" in network.health.reason
+    assert network.run(100) == ["ok"]
+    assert "magnitude" not in network.health.reason
 
 
 def test_a_flapping_source_does_not_flood():
