@@ -33,7 +33,8 @@ async def test_only_those_who_opted_in_get_it_and_as_an_exercise_of_the_present(
     assert list(tmp_path.iterdir()) == [config]  # A running service's data folder is not touched.
 
 
-def test_with_nobody_opted_in_it_says_so(tmp_path):
+def test_with_nobody_opted_in_it_says_so_before_replaying(tmp_path, monkeypatch):
+    monkeypatch.setattr("eew.replay.run.replay", lambda *_, **__: pytest.fail("the record was replayed"))
     (config := tmp_path / "eew.toml").write_text(recipient("gas", "http://127.0.0.1:9/gas", "false"))
     with pytest.raises(UserError, match="exercises = true"):
         invoke("replay", "--deliver", "--config", config, *QUICK)

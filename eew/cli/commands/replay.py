@@ -56,6 +56,8 @@ def replay(
     settings = load_config(config)
     opened = open_record_or_scenario(record, with_targets=targets is None)
     stop, places = _stop_time(until, opened), _targets(opened, targets, settings)
+    if deliver:
+        _check_recipients(settings, places)
     # A delivery keeps its own pace, so the replay before it is not paced as well.
     with watch.watching(opened, None if deliver else speed, quiet=as_json) as observe:
         result = run.replay(
@@ -78,6 +80,15 @@ def _check_report(report: Path | None) -> None:
         raise InputError(report, "a report is a web page; give it a name that ends in .html")
     if report and not report.parent.is_dir():
         raise InputError(report, f"cannot be written: there is no folder {report.parent}")
+
+
+def _check_recipients(settings: "Config", targets: tuple["Target", ...]) -> None:
+    """Before the replay too. An exercise of no updates sends nothing, and is refused for the same reasons."""
+    import asyncio
+
+    from eew.notify.exercise import deliver_exercise
+
+    asyncio.run(deliver_exercise(settings, targets, (), data_dir=settings.data_dir))
 
 
 def _stop_time(until: str | None, record: "Record") -> float | None:
