@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from eew import __version__
 from eew.atlas.web import CREDIT
 from eew.errors import InputError
+from eew.pages import templates
 from eew.planning.document import Document, plan_document, survey_document
 from eew.planning.figures import Picture, SurveyMaps, plan_pictures
 from eew.planning.plan import Plan
@@ -23,7 +23,7 @@ from eew.tables import write_table
 
 def report_html(document: Document, pictures: Sequence[Picture]) -> str:
     """A page that needs no other file and no network."""
-    pages = Environment(loader=PackageLoader("eew.planning"), autoescape=True, undefined=StrictUndefined)
+    pages = templates("eew.planning")
     pages.filters["base64"] = lambda data: base64.b64encode(data).decode()
     return pages.get_template("report.html").render(
         document=document, pictures=pictures, credit=CREDIT, version=__version__

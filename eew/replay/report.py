@@ -4,22 +4,16 @@ import base64
 from collections.abc import Callable
 from pathlib import Path
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from matplotlib.axes import Axes
 
 from eew import __version__
 from eew.errors import InputError
+from eew.pages import templates
 from eew.replay import figures, wording
 from eew.replay.review import Review
 from eew.shaking.intensity import level_of
 
-_TEMPLATES = Environment(
-    loader=FileSystemLoader(Path(__file__).with_name("templates")),
-    autoescape=True,
-    undefined=StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-)
+_TEMPLATES = templates("eew.replay")
 
 
 def write_report(review: Review, path: Path, *, explain: bool = False) -> None:
