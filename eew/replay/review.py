@@ -45,6 +45,11 @@ class TargetReview:
         return self.first.s_arrival - self.told_at
 
     @property
+    def final_s_lead_s(self) -> float:
+        """By the last solution, which knows best."""
+        return self.last.s_arrival - self.told_at
+
+    @property
     def measured_p_lead_s(self) -> float | None:
         return self._lead_s(self.observed.p_onset if self.observed else None)
 

@@ -123,6 +123,8 @@ def _warnings(main: EventReview) -> Iterator[RenderableType]:
     yield leads
     yield Text()
     yield plain(f"Blind zone {wording.blind_zone(main)}.")
+    if hindsight := wording.hindsight(main):
+        yield plain(hindsight)
     legend = "Leads are as forecast in each target's first warning"
     legend += "." if all(row.warned for row in main.targets) else " or, if it had none, in the first solution."
     if measured:
@@ -132,13 +134,14 @@ def _warnings(main: EventReview) -> Iterator[RenderableType]:
 
 def _forecast_cells(row: TargetReview, origin_time: float) -> list[Text]:
     quiet, mmi = "" if row.warned else "dim", row.last.mmi
+    ahead = "bold green" if row.final_s_lead_s > 0 else "red"
     return [
         plain(row.last.target.name, quiet),
         plain(f"{row.last.distance_km:.0f}", quiet),
         plain(wording.intensity(mmi), _intensity_style(mmi)),
         plain(seconds(row.told_at - origin_time, "+") if row.warned else "no", quiet),
         plain(seconds(row.p_lead_s), quiet),
-        plain(seconds(row.s_lead_s), quiet or "bold green") if row.s_lead_s > 0 else plain("shaking", quiet or "red"),
+        plain(seconds(row.s_lead_s), quiet or ahead) if row.s_lead_s > 0 else plain("shaking", quiet or "red"),
     ]
 
 

@@ -94,8 +94,16 @@ def outcome(main: EventReview) -> str:
         why = "Only recipients with unknown_size would be told." if unknown else "No target needed a warning."
         why = "Its targets had just been warned of a stronger one." if _covered(main.event) else why
         return f"Detected {after} after it began. {why}"
-    ahead = sum(row.last.s_arrival > row.told_at for row in warned)  # By the last solution, which knows best.
-    return f"First warning {after} after it began. {count(len(warned), 'target')} warned, {ahead} ahead of the S wave."
+    late = [row.last.target.name for row in warned if row.final_s_lead_s <= 0]
+    told = f"{count(len(warned), 'target')} warned, {len(warned) - len(late)} ahead of the S wave."
+    return f"First warning {after} after it began. {told}" + (f" Too late for {listed(late)}." if late else "")
+
+
+def hindsight(main: EventReview) -> str:
+    """The targets whose warnings were wrong about being ahead of S, or behind it. Empty if there are none."""
+    wrong = [row for row in main.targets if row.warned and (row.s_lead_s > 0) != (row.final_s_lead_s > 0)]
+    leads = [f"{seconds(row.final_s_lead_s)} at {row.last.target.name}" for row in wrong]
+    return f"By the last solution, the S lead was {listed(leads)}." if leads else ""
 
 
 def blind_zone(main: EventReview) -> str:

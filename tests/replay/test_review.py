@@ -54,6 +54,17 @@ def test_leads_count_from_each_targets_own_warning(record):
     assert inside.observed is None
 
 
+def test_the_last_solution_says_who_was_warned_in_time(record, capsys, monkeypatch):
+    shaken = [(INSIDE, 8.0), (Target("East", *position(36)), 8.0)]
+    misplaced = update("main", 5, shaken, east_km=30)  # It gives the first 3 s, and says that the second is shaking.
+    report = reviewed(record, misplaced, update("main", 9, shaken, revision=2))
+    assert wording.outcome(report.main).endswith(f"2 targets warned, 1 ahead of the S wave. Too late for {ODD_NAME}.")
+    text = " ".join(printed(capsys, monkeypatch, report).split())
+    assert f"the S lead was -3.0 s at {ODD_NAME} and 7.0 s at East." in text
+    assert "7.0 s at East" in render(report)
+    assert wording.hindsight(reviewed(record, *MAIN).main) == ""
+
+
 def test_the_blind_zone_is_how_far_s_had_come_at_the_first_warning(record):
     assert reviewed(record, *MAIN).main.blind_zone_km == pytest.approx(math.sqrt(20**2 - 10**2), abs=0.1)
     assert reviewed(record, update("deep", 2, [(INSIDE, 6)])).main.blind_zone_km == 0
