@@ -54,9 +54,10 @@ def stated_mmi(mmi: float) -> float:
 
 
 def make_alert(kind: Kind, status: Status, solution: Solution, forecast: Forecast) -> Alert:
-    """An alert whose id follows from what it says, so that every process gives it the same one."""
+    """An alert that has the same id in every process. A target has one warning, whichever revision brings it."""
     place = blake2s(forecast.target.name.encode(errors="replace"), digest_size=5).hexdigest()
-    alert_id = f"{solution.event_id}-{solution.revision}-{kind}-{place}"
+    revision = "" if kind == "warning" else f"-{solution.revision}"
+    alert_id = f"{solution.event_id}{revision}-{kind}-{place}"
     return Alert(alert_id, kind, status, replace(solution, arrivals=()) if solution.arrivals else solution, forecast)
 
 

@@ -79,15 +79,21 @@ class Bulletin:
         return found
 
     def message(
-        self, kind: Kind, names: frozenset[str], references: tuple[Reference, ...] = (), trigger: str = ""
+        self, kind: Kind, names: frozenset[str], references: tuple[Reference, ...] = (), once: tuple[str, ...] = ()
     ) -> Message:
-        """The message about some targets. ``trigger`` names the facility, for a shutdown or its cancellation."""
-        key = kind, names, references, trigger
+        """The message about some targets.
+
+        With ``once``, its id is made of those words and no revision: however often it is sent, by whichever process
+        and with whatever news, a receiver can tell that it is one message.
+        """
+        key = kind, names, references, once
         if key not in self._messages:
             self._messages[key] = self._compose(*key)
         return self._messages[key]
 
-    def _compose(self, kind: Kind, names: frozenset[str], references: tuple[Reference, ...], trigger: str) -> Message:
+    def _compose(
+        self, kind: Kind, names: frozenset[str], references: tuple[Reference, ...], once: tuple[str, ...]
+    ) -> Message:
         solution = self.solution
         forecasts = tuple(sorted((self.forecasts[name] for name in names), key=lambda f: (f.s_arrival, f.target.name)))
         issued_at, expires_at = solution.issued_at, float(max(f.shaking_ends for f in forecasts))
@@ -95,9 +101,8 @@ class Bulletin:
             issued_at, expires_at = max(issued_at, expires_at), max(issued_at, expires_at) + AFTERWARDS_S
         elif kind == "cancel":
             expires_at = issued_at + AFTERWARDS_S
-        if trigger:
-            # No revision in the id: however often it is sent, and by whichever process, it is one trigger.
-            name = f"{solution.event_id}-{kind}-{digest(trigger)}"
+        if once:
+            name = f"{solution.event_id}-{kind}-{digest(*once)}"
         else:
             content = digest(*sorted(names), *(reference.id for reference in references))
             name = f"{solution.event_id}-{solution.revision}-{kind}-{content}"

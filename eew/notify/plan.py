@@ -7,6 +7,7 @@ when it expires, and a restart, or another process, carries on from the record a
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 from eew.engine.types import Forecast
@@ -125,16 +126,16 @@ def _references(member: Member, chain: tuple[Reference, ...]) -> tuple[Reference
 def _cancellation(member: Member, bulletin: Bulletin, told: Told) -> Message | None:
     warned = told.maybe_targets.union(place.name for place in told.places)
     names = frozenset(name for name in warned if name in bulletin.forecasts)
-    trigger = member.recipient.name if member.role == "trigger" else ""
+    once = (member.recipient.name,) if member.role == "trigger" else ()
     references = _references(member, told.chain + told.maybe_chain)
-    return bulletin.message("cancel", names, references, trigger) if names else None
+    return bulletin.message("cancel", names, references, once) if names else None
 
 
 def _trigger(member: Member, bulletin: Bulletin, told: Told, now: float) -> Message | None:
     if told.kind:
         return None
     names = frozenset(name for name, f in bulletin.reached(member.interest).items() if now < f.shaking_ends)
-    return bulletin.message("shutdown", names, trigger=member.recipient.name) if names else None
+    return bulletin.message("shutdown", names, once=(member.recipient.name,)) if names else None
 
 
 def _news(member: Member, target: str, bulletin: Bulletin, told: Told, now: float) -> Message | None:
@@ -153,9 +154,16 @@ def _news(member: Member, target: str, bulletin: Bulletin, told: Told, now: floa
         after = _afterwards(bulletin, told, concerned, now) if member.summary else None
         return bulletin.message(after, frozenset(concerned), references) if after else None
     if not told.kind:
-        return bulletin.message("warning", coming)
+        return bulletin.message("warning", coming, once=(target, *_thresholds(member.interest)) if target else ())
     worth_it = _is_update_due(member.role, bulletin, told, coming, now)
     return bulletin.message("update", coming, references) if worth_it else None
+
+
+@lru_cache(maxsize=4096)
+def _thresholds(interest: Interest) -> tuple[str, ...]:
+    """A receiver that is listed twice, to act otherwise on stronger shaking, must not drop that warning as a repeat."""
+    own = interest._replace(targets=frozenset())
+    return () if own == Interest(min_mmi=DEFAULT_MMI) else tuple(f"{float(value or 0)}" for value in own[1:])
 
 
 def _afterwards(bulletin: Bulletin, told: Told, concerned: dict[str, Forecast], now: float) -> Kind | None:

@@ -39,7 +39,9 @@ class Told(NamedTuple):
             if self.places:
                 places = tuple({place.name: place for place in (*self.places, *places)}.values())
             chain = _extended(self.chain, reference)
-            said = attempt.kind, attempt.revision, attempt.at, places, self.messages + 1, chain
+            # A receiver that got an earlier revision under this id has dropped this one, and so is owed an update.
+            dropped = any(r.id == reference.id and r != reference for r in self.maybe_chain)
+            said = attempt.kind, 0 if dropped else attempt.revision, attempt.at, places, self.messages + 1, chain
             return Told(*said, self.maybe_targets, self.maybe_chain)
         if attempt.outcome == "unanswered" and attempt.kind != "cancel":
             return self.perhaps(reference, places)

@@ -128,6 +128,26 @@ def test_trigger_has_one_id_whatever_the_revision_and_fires_once():
     assert len({attempt.message_id for attempt in valve.attempts}) == 1
 
 
+def test_a_machines_warning_has_one_id_whatever_the_revision_and_what_it_may_have_dropped_follows():
+    machine = Follower("webhook")
+    kinds = [machine.revise(0, "unanswered"), machine.revise(1, mmi=7), machine.ask(1), machine.ask(1)]
+    assert kinds == ["warning", "warning", "update", None]
+    first, second, update_id = (attempt.message_id for attempt in machine.attempts)
+    given = machine.bulletin.update
+    assert first == second == make_alert("warning", "actual", given.solution, given.forecasts[0]).id != update_id
+
+
+def test_a_repeat_of_the_same_revision_needs_no_update():
+    machine = Follower("webhook")
+    assert [machine.revise(0, "unanswered"), machine.ask(1), machine.ask(2)] == ["warning", "warning", None]
+
+
+def test_warnings_at_different_thresholds_have_different_ids():
+    followers = [Follower("webhook", **own) for own in ({}, {"min_mmi": 6}, {"min_pga_g": 0.1}, {"min_stations": 3})]
+    assert [follower.revise(0) for follower in followers] == ["warning"] * 4
+    assert len({follower.message.id for follower in followers}) == 4
+
+
 @pytest.mark.parametrize("channel", ADDRESSES)
 def test_exercise_needs_consent_and_has_ids_of_its_own(channel):
     assert Follower(channel, "exercise").revise(0) is None
