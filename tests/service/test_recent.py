@@ -4,6 +4,7 @@ from hypothesis import strategies as st
 
 from eew.service.recent import Recent
 from eew.stations.types import Packet, Summary
+from tests.support.streams import bundle_of, inventory_of, packet
 
 START = 1_800_000_000.0
 PIECES = st.lists(
@@ -42,6 +43,16 @@ def test_consecutive_packets_are_one_trace_and_summaries_are_kept():
     assert (trace.channel_id, trace.start, len(trace.samples), trace.samples.dtype) == ("B", START + 5, 500, np.int32)
     assert recent.window(0).summaries() == [summary]
     assert recent.traces({"unknown"}, 0) == []
+
+
+def test_bundles_of_changing_inventories_join_the_packets_around_them():
+    recent, names = Recent(), ("XX.A..HHZ", "XX.B..HHZ")
+    for tick in range(9):
+        packets = [packet(name, START + tick / 4, 1000 * n + 25 * tick) for n, name in enumerate(names)]
+        inventory = inventory_of(*names[:: 1 if tick % 3 == 1 else -1])
+        recent.add([bundle_of(inventory, packets)] if tick % 3 else packets, START + tick / 10)
+    found = {trace.channel_id: trace.samples.tolist() for trace in recent.window(0).traces()}
+    assert found == {names[0]: [*range(225)], names[1]: [*range(1000, 1225)]}
 
 
 def test_it_is_trimmed_by_age_and_by_size():

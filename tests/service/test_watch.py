@@ -11,6 +11,7 @@ from eew.service.load import SHED, Load
 from eew.stations.types import Packet
 from tests.support.mosquitto import subscribed
 from tests.support.service import OPERATOR, RIDGECREST, quake, running, until
+from tests.support.streams import bundle_of
 from tests.support.webhooks import Receiver
 
 AT_ONCE = {"health": {"grace_s": 0, "worsen_s": 0, "recover_s": 0}}
@@ -108,6 +109,8 @@ def test_the_least_useful_work_is_shed_first_and_taken_up_again(ridgecrest):
     for _ in range(5):
         kept = load.thin([old, vertical, horizontal], ridgecrest.inventory, too_old=50)
         seen.append((len(kept), load.keeps_copies))
+        (bundled,) = load.thin([bundle_of(ridgecrest.inventory, [old, vertical, horizontal])], ridgecrest.inventory, 50)
+        assert [one[:2] for one in bundled.packets()] == [one[:2] for one in kept]
         for _ in range(3):
             load.observe(1.5, 20_000)
     assert seen == [(3, True), (2, True), (2, False), (1, False), (1, False)]

@@ -1,5 +1,6 @@
 import logging
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from hypothesis import strategies as st
 
 from eew.stations.intake import FAULTS, MAX_UNKNOWN, Intake
 from eew.stations.types import Packet, Summary
-from tests.support.streams import inventory_of, packet
+from tests.support.streams import bundle_of, inventory_of, packet
 
 A, B = "XX.A..HHZ", "XX.B..HHZ"
 T = 1_800_000_000.0
@@ -177,3 +178,35 @@ def test_data_from_the_future_is_logged_once(caplog):
     assert [record.getMessage()[:51] for record in caplog.records] == [
         "roof: dropped data of XX.A..HHZ stamped 120 s ahead"
     ]
+
+
+ARRIVAL = st.tuples(st.sampled_from([0, 0, 1]), st.sampled_from([0] * 8 + [-30, -25, -1, 1, 25, 900, 9000]))
+SHAPE = st.sampled_from([(25, 100.0)] * 8 + [(0, 100.0), (25, 50.0), (7, 100.0)])
+
+
+@given(st.lists(st.tuples(st.lists(st.tuples(ARRIVAL, SHAPE), min_size=1, max_size=5), st.integers(0, 9)), max_size=20))
+def test_a_bundle_is_taken_as_its_packets_would_be(rounds):
+    one_by_one, bundled = intakes = [Intake(inventory_of(A, B)) for _ in range(2)]
+    now, clocks, outputs = T + 3, [T, T], ([], [])
+    for arrivals, luck in rounds:
+        packets = []
+        for (channel, slip), (count, rate) in arrivals:
+            packets.append(packet((A, B)[channel], clocks[channel] + slip / 100, len(packets), count, rate))
+            clocks[channel] = packets[-1].end if slip < 9000 else clocks[channel]
+        now, bundle = now + (20 if luck == 0 else 0.3), bundle_of(bundled.inventory, packets)
+        if luck == 1:
+            for intake in intakes:
+                intake.reconfigure(inventory_of(B, A))
+        for one in packets:
+            one_by_one.put(one, now, "link")
+        if luck == 2:
+            for one in packets:
+                bundled.put(one, now, "link")
+        else:
+            bundled.put_bundle(bundle, now, "link")
+        for intake, output in zip(intakes, outputs, strict=True):
+            output += [(*one[:3], one.samples.tolist()) for one in intake.drain(now)]
+        # Which of a bundle's packets counts as a station's newest is left open.
+        tallies = [{name: replace(tally, latency_s=0) for name, tally in one.tallies.items()} for one in intakes]
+        assert tallies[0] == tallies[1]
+    assert sorted(outputs[0], key=lambda one: one[0]) == sorted(outputs[1], key=lambda one: one[0])

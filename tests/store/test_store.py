@@ -37,6 +37,12 @@ def save(db, event_id="quake", revision=1, status="actual", now=T0, source=None,
     return saved
 
 
+@pytest.mark.parametrize("reason", ["Αθήνα", "half a pair: \ud83d"])
+def test_any_text_and_numpy_scalars_survive_packing(reason):
+    given = update(state="cancelled", reason=reason, source={"stations": np.int64(3), "magnitude": np.float32(6.5)})
+    assert codec.unpack(codec.pack(given)) == given
+
+
 def test_older_file_is_migrated_with_its_data_and_a_failed_step_leaves_no_trace(db):
     save(db)
     db.commit()

@@ -12,7 +12,7 @@ from eew.stations.intake import Intake
 from eew.stations.settings import ShareSettings
 from eew.stations.sources.factory import make_source
 from eew.stations.sources.records import Records
-from eew.stations.types import Channel, Inventory, Packet
+from eew.stations.types import Bundle, Channel, Inventory, Packet
 from tests.support.places import free_port
 
 
@@ -25,6 +25,13 @@ def inventory_of(*channel_ids, **facts):
 def packet(channel_id, start, first=0, count=25, rate=100.0):
     """Samples that count up from ``first``, so that a test can see which ones came."""
     return Packet(channel_id, start, rate, np.arange(first, first + count, dtype=np.int32))
+
+
+def bundle_of(inventory, packets):
+    """Packets of whole counts, as a SeedLink source hands them over."""
+    rows = [(inventory.numbers[one.channel_id], one.start, one.sample_rate, len(one.samples)) for one in packets]
+    columns = map(np.array, zip(*rows, strict=True), (np.int64, np.float64, np.float64, np.int64))
+    return Bundle(inventory, *columns, np.concatenate([one.samples for one in packets]).astype(np.int32))
 
 
 def shake_datagram(code, start, samples):
