@@ -38,6 +38,7 @@ from eew.stations.miniseed import RECORD_BYTES, encode
 from eew.stations.sharing.ring import Entry
 from eew.stations.sharing.wire import SOFTWARE, Commands, data_frame
 from eew.stations.types import Batch, Bundle, Packet
+from eew.store import deliveries, events
 from eew.times import iso
 from tests.support.mosquitto import Mosquitto
 from tests.support.service import Rig, running
@@ -150,7 +151,7 @@ async def _serve(
 
     async with running(folder, settings) as rig:
         await rig.service.watch.call(observe)
-        process.favour_latency(lambda: bool(rig.service.events.open))
+        process.favour_latency(rig.service.notifier.is_busy)
         assert time.time() < start, "the service was not ready when the stations began"
         await asyncio.sleep(start - time.time())
         maps = asyncio.create_task(draw_maps(rig) if drawing else asyncio.sleep(0))
@@ -160,9 +161,23 @@ async def _serve(
         share = (time.process_time() - cpu_s) / (QUIET_S - 2)
         await asyncio.sleep(start + SECONDS + 1 - time.time())
         maps.cancel()
-        posts = rig.service.notifier.state().get("webhook", {}).get("sent", 0)
-    channels = 3 * STATIONS / share
-    return sent_at, f"{share:.0%} of a core before the earthquake ({channels:,.0f} channels a core); {posts:,} webhooks"
+        webhooks = await _webhooks(rig) if drawing else ""
+    return (
+        sent_at,
+        f"{share:.0%} of a core before the earthquake ({3 * STATIONS / share:,.0f} channels a core){webhooks}",
+    )
+
+
+async def _webhooks(rig: Rig) -> str:
+    """How soon the recipients had their first warning, after the first revision that reached their target."""
+    event_id = min(await rig.events(), key=lambda event: event["first_issued_at"])["id"]
+    owed_at: dict[str, float] = {}
+    for update in await rig.service.store.read(events.updates, event_id):
+        owed_at = {f.target.name: update.solution.issued_at for f in update.forecasts if (f.mmi or 0) >= 3} | owed_at
+    sent = [a for a in await rig.service.store.read(deliveries.attempts, event_id) if a.outcome == "sent"]
+    waits_s = [a.at - owed_at[a.target] for a in sent if a.channel == "webhook" and a.kind == "warning"]
+    posts, (median, last) = sum(a.channel == "webhook" for a in sent), np.percentile(waits_s, [50, 100])
+    return f"\n  {posts:,} webhooks, of which {len(waits_s):,} first warnings: median {median:.1f} s, last {last:.1f} s"
 
 
 def _line(name: str, delays_s: Sequence[float]) -> str:

@@ -78,7 +78,7 @@ async def _serve(read: Callable[[], Config], path: Path | None, *, any_port: boo
         ports.listen(config.http.host, config.http.port, "the API", "http", or_any=any_port) as listener,
     ):
         async with service, serving(service, listener):
-            process.favour_latency(lambda: bool(service.events.open))
+            process.favour_latency(service.notifier.is_busy)
             print(_greeting(service, path, listener.getsockname()[1]), flush=True)
             await signals.obey(service)
 

@@ -28,6 +28,7 @@ SORTING_S = 1.0
 """The longest that sending waits for a list of warnings to be put in order."""
 SLICE_S = 0.001
 TICK_S = 0.5
+LONGEST_REST_S = 0.2
 URGENT_RETRIES = 2
 HELD_S = 1.0
 _RANKS = {"shutdown": 0, "warning": 0, "cancel": 0, "update": 1, "missed": 2, "summary": 3}
@@ -115,7 +116,8 @@ class Thread:
         now = time.time()
         if (delay_s := result.retry_in_s(self.failures, message.expires_at - now)) is not None:
             return member, message, delay_s
-        following = None if self._is_current(member, message) else self._due(member, now)
+        settled = self._is_current(member, message) and not self.told.maybe_chain
+        following = None if settled else self._due(member, now)
         return (member, following, 0) if following else None
 
     def _is_current(self, member: Member, message: Message) -> bool:
@@ -209,6 +211,9 @@ class Sweeper:
         self._tick_s = min(max(TICK_S, 10 * (time.time() - start[2])), 10 * TICK_S)
         if self._sorting:
             self._sorting.open()
+            if any(lane.busy > lane.channel.window for lane in fanout.lanes.values()):
+                # Those who wait in line get the newest revision anyway, and sweep after sweep would hold them up.
+                await asyncio.sleep(min(3 * (time.time() - start[2]), LONGEST_REST_S))
 
 
 class Fanout:
@@ -267,6 +272,13 @@ class Fanout:
             event.before_restart = history.bulletins
         for (name, target), told in history.record.items():
             event.threads.setdefault(name, {})[target] = Thread(self, event, name, target, told)
+
+    def catch_up(self, event: Event, history: History) -> None:
+        """Take from an earthquake's record what was told to those whom another process has been telling."""
+        event.before_restart = history.bulletins
+        for (name, target), told in history.record.items():
+            if self.roster.reachable(name) is None:
+                event.threads.setdefault(name, {}).setdefault(target, Thread(self, event, name, target)).told = told
 
     def learn(self, attempts: Iterable[Attempt]) -> None:
         """Take note of another process's attempts about open earthquakes. Learning one twice changes nothing."""
@@ -343,6 +355,8 @@ class Fanout:
             return False
         if thread is None:
             thread = event.threads.setdefault(name, {})[target] = Thread(self, event, name, target)
+        if event.before_restart and member.role == "machine" and message.kind == "warning":
+            told = plan.presumed(member, target, event.before_restart, told)
         thread.told = told
         thread.queue(member, message)
         return _RANKS[message.kind] == 0

@@ -36,12 +36,15 @@ class Journal:
     def __init__(self, store: Store) -> None:
         self._store = store
         self._attempts: list[deliveries.Attempt] = []
+        self.is_kept = True
+        """False where another process keeps the record."""
         self.on_attempts: Callable[[list[deliveries.Attempt]], None] = lambda attempts: None
         """Called with each batch as it goes to the store."""
 
     def save(self, bulletin: Bulletin, alerts: list[Alert]) -> None:
         """Put a revision in the outbox."""
-        self._store.submit(events.save_update, bulletin.update, bulletin.status, bulletin.open_until, alerts)
+        if self.is_kept:
+            self._store.submit(events.save_update, bulletin.update, bulletin.status, bulletin.open_until, alerts)
 
     def note(self, attempt: deliveries.Attempt, *, at_once: bool = False) -> None:
         """Record an attempt; ``at_once`` for one that it would be worst to repeat."""
@@ -53,7 +56,8 @@ class Journal:
         """Give the store the attempts gathered so far."""
         if self._attempts:
             attempts, self._attempts = self._attempts, []
-            self._store.submit(deliveries.save, attempts)
+            if self.is_kept:
+                self._store.submit(deliveries.save, attempts)
             self.on_attempts(attempts)
 
     async def committed(self, timeout_s: float) -> bool:

@@ -19,6 +19,8 @@ class Notices:
 
     def __init__(self, roster: Roster, journal: Journal, lanes: Mapping[str, Lane]) -> None:
         self.roster = roster
+        self.reach = roster.reachable
+        """Which of the operators are this process's to tell."""
         self.journal = journal
         self.waiting: dict[tuple[str, str], Notice] = {}
         self._lanes = lanes
@@ -29,7 +31,7 @@ class Notices:
         notice = Notice(f"notice-{now * 1000:.0f}-{digest(subject, text)}", subject, text, now, now + LASTS_S)
         for member in self.roster.operators:
             name, lane = member.recipient.name, self._lanes.get("mqtt" if member.role == "trigger" else member.lane)
-            if lane and self.roster.reachable(name):
+            if lane and self.reach(name):
                 if (name, key) not in self.waiting:
                     lane.push(_Errand(self, name, key), _AFTER_WARNINGS)
                 self.waiting[name, key] = notice
@@ -46,7 +48,7 @@ class _Errand:
 
     async def run(self, lane: Lane) -> None:
         waiting, place = self.notices.waiting, (self.name, self.key)
-        notice, member = waiting[place], self.notices.roster.reachable(self.name)
+        notice, member = waiting[place], self.notices.reach(self.name)
         if member is None or time.time() >= notice.expires_at:
             del waiting[place]
             return

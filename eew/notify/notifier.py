@@ -36,6 +36,7 @@ from eew.notify.journal import Journal
 from eew.notify.lanes import Lane
 from eew.notify.messages import Attachment
 from eew.notify.notices import Notices
+from eew.notify.plan import Member
 from eew.notify.preview import preview
 from eew.notify.roster import Conflict, Roster
 from eew.notify.settings import MqttSettings, NotifySettings, email_address
@@ -72,7 +73,7 @@ class Notifier:
         heartbeat: bool = True,
         drain_s: float = 5.0,
     ) -> None:
-        key = key or Ed25519PrivateKey.generate()
+        key = self._key = key or Ed25519PrivateKey.generate()
         self.public_key = public_text(key)
         """What subscribers verify with."""
         self._settings = settings
@@ -146,8 +147,7 @@ class Notifier:
         ``recipients`` lists ``recipient``, ``channel``, ``kind``, ``targets``, ``seconds_left`` and, for people, the
         short ``text``; ``channels`` counts them; ``targets`` are those that the public topics and feed would carry.
         """
-        roster = self._roster
-        members = [m for m in (*roster.urgent, *roster.others) if not roster.blocked(m.recipient)]
+        members = self._roster.everyone()
         return await asyncio.to_thread(preview, members, Bulletin(update, status), self._wording, time.time())
 
     async def reload(self, settings: NotifySettings, targets: Iterable[Target]) -> None:
@@ -157,18 +157,24 @@ class Notifier:
         """
         names = frozenset(target.name for target in targets)
         async with self._reloading:
-            listed = await asyncio.to_thread(self._roster.read_anew, settings, names)
-            wording = await asyncio.to_thread(Wording, settings.alerts)
-            await self._board.configure(settings)
-            if (settings.mqtt, settings.signing_key) != (self._settings.mqtt, self._settings.signing_key):
-                log.warning("a change to [mqtt] or signing_key takes effect at the next restart")
-            for lane, section in (("sms", "twilio"), ("email", "smtp")):
-                if getattr(settings, section) != getattr(self._settings, section):
-                    self._fanout.forgive(lane)
-            self._settings = settings
-            self._wording.adopt(wording)
-            self._roster.replace(settings, names, listed)
-            self._fanout.look_again()
+            await self._take_up(settings, names, await asyncio.to_thread(self._roster.read_anew, settings, names))
+
+    async def _take_up(self, settings: NotifySettings, targets: frozenset[str], listed: dict[str, Member]) -> None:
+        wording = await asyncio.to_thread(Wording, settings.alerts)
+        await self._board.configure(settings)
+        if (settings.mqtt, settings.signing_key) != (self._settings.mqtt, self._settings.signing_key):
+            log.warning("a change to [mqtt] or signing_key takes effect at the next restart")
+        for lane, section in (("sms", "twilio"), ("email", "smtp")):
+            if getattr(settings, section) != getattr(self._settings, section):
+                self._fanout.forgive(lane)
+        self._settings = settings
+        self._wording.adopt(wording)
+        self._roster.replace(settings, targets, listed)
+        self._fanout.look_again()
+
+    def is_busy(self) -> bool:
+        """Whether an earthquake's shaking is still to come or to pass."""
+        return any(time.time() < event.bulletin.settled_at for event in self._fanout.events.values())
 
     async def drain(self, timeout_s: float, *, retries: bool = True) -> bool:
         """Wait until all that is owed by now is sent or given up; without ``retries``, until it has been tried."""

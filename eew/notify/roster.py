@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 MAX_ADDED = 100_000
 OPTED_OUT = "opted out"
 _INDEX_AFTER_S = 0.1
+Kept = tuple[dict[str, Member], dict[tuple[str, str], str]]
 
 
 class Conflict(UserError):
@@ -79,11 +80,20 @@ class Roster:
     def keep_to(self, slot_of: Callable[[str], int], slots: int) -> None:
         """Reach only those, public members included, whose slot has its bit set. Other processes tell the rest."""
         self._slots = slots
-        if slot_of is self._slot_of:
+        if slot_of == self._slot_of:
             self._choose()  # In time proportional to the share, since it happens during an earthquake.
         else:
             self._slot_of = slot_of
             self._index()
+
+    def snapshot(self) -> tuple[tuple[NotifySettings, frozenset[str], dict[str, Member]], Kept]:
+        """For another process's :meth:`replace` and :meth:`restore`."""
+        return (self._settings, frozenset(self._targets), self._listed), (dict(self._added), dict(self._blocks))
+
+    def restore(self, added: dict[str, Member], blocks: dict[tuple[str, str], str]) -> None:
+        """Take those added through the API, and the blocked addresses, from another process."""
+        self._added, self._blocks = added, blocks
+        self._index()
 
     def adopt(self, change: Change) -> None:
         """Repeat what was done to another process's roster."""
@@ -105,6 +115,7 @@ class Roster:
         self._indexing = None
         self.members = self._listed | {name: m for name, m in self._added.items() if name not in self._listed}
         self._by_name = self.members | {m.recipient.name: m for m in self._public}
+        self.operators = [m for m in self.members.values() if m.recipient.operator]
         self._by_slot: dict[int, list[Member]] = defaultdict(list)
         for name, member in self.members.items():
             self._by_slot[self._slot_of(name)].append(member)
@@ -114,7 +125,6 @@ class Roster:
         everyone = [m for slot, members in self._by_slot.items() if self._slots >> slot & 1 for m in members]
         self.triggers = [m for m in everyone if m.role == "trigger"]
         self.others = [m for m in everyone if m.role != "trigger"]
-        self.operators = [m for m in everyone if m.recipient.operator]
         self.urgent = [*self.triggers, *(m for m in self._public if self.reachable(m.recipient.name))]
         self.version += 1
 
@@ -130,6 +140,16 @@ class Roster:
         """A recipient, unless removed, blocked or another process's."""
         member = self._by_name.get(name) if self._slots >> self._slot_of(name) & 1 else None
         return None if member is None or (self._blocks and self.blocked(member.recipient)) else member
+
+    def unblocked(self, name: str) -> Member | None:
+        """A recipient, whichever process tells it of earthquakes, unless removed or blocked."""
+        member = self._by_name.get(name)
+        return None if member is None or self.blocked(member.recipient) else member
+
+    def everyone(self) -> list[Member]:
+        """All who are not blocked, the public members included, triggers first."""
+        members = (m for m in self._by_name.values() if not self.blocked(m.recipient))
+        return sorted(members, key=lambda member: member.role != "trigger")
 
     def blocked(self, recipient: Recipient) -> str | None:
         """Why nothing is sent to a recipient, if nothing is."""

@@ -176,6 +176,8 @@ class AlertSettings(Settings):
     """Zone of clock times where neither recipient nor target has one; by default the machine's."""
     texts: ConfigPath | None = None
     """A folder of `en.toml`, `el.toml`, `ar.toml` or `ko.toml`, whose entries replace the shipped wording."""
+    courier_from: int = Field(200, ge=0)
+    """With this many recipients besides shutdown triggers, a second process tells them. 0 is never."""
 
 
 class MqttSettings(Settings):

@@ -22,6 +22,7 @@ from eew.service.archive import Archive
 from eew.service.broker import Broker
 from eew.service.clock import Clock
 from eew.service.console.desk import Desk
+from eew.service.courier.employer import Employer
 from eew.service.events import Events, ManualSource
 from eew.service.live import Live
 from eew.service.monitor import Monitor
@@ -164,7 +165,7 @@ class Service:
         self.store = await stack.enter_async_context(Store(config.data_dir / DATABASE, config.store))
         key = await asyncio.to_thread(service_key, config, config.data_dir)
         broker = None if config.mqtt else await self._start_broker(stack)
-        notifier = await asyncio.to_thread(Notifier, config, self.setup.targets, self.store, key=key, broker=broker)
+        notifier = await asyncio.to_thread(Employer, config, self.setup.targets, self.store, key=key, broker=broker)
         self.notifier = await stack.enter_async_context(notifier)
 
     async def _start_broker(self, stack: AsyncExitStack) -> MqttSettings:

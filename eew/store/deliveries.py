@@ -38,10 +38,19 @@ class Attempt(NamedTuple):
 _COLUMNS = ", ".join(f"json_extract(value, '$[{index}]')" for index in range(len(Attempt._fields)))
 
 
+def as_text(attempts: Sequence[Attempt]) -> str:
+    """The form in which they go into the database."""
+    return json.dumps(attempts, ensure_ascii=False).encode(errors="replace").decode()
+
+
+def save_text(db: sqlite3.Connection, text: str) -> None:
+    """Append attempts that :func:`as_text` has written."""
+    db.execute(f"INSERT INTO deliveries SELECT {_COLUMNS} FROM json_each(?)", [text])
+
+
 def save(db: sqlite3.Connection, attempts: Sequence[Attempt]) -> None:
     """Append attempts."""
-    text = json.dumps(attempts, ensure_ascii=False).encode(errors="replace").decode()
-    db.execute(f"INSERT INTO deliveries SELECT {_COLUMNS} FROM json_each(?)", [text])
+    save_text(db, as_text(attempts))
 
 
 def save_once(db: sqlite3.Connection, batch_id: str, event_id: str, attempts: Sequence[Attempt]) -> None:

@@ -22,11 +22,11 @@ from pathlib import Path
 from typing import Any
 
 from eew.errors import UserError
+from eew.service import child
 
 NICENESS = 15
 IDLE_S = 300.0
 """The process is let go after this long without work, and its memory with it."""
-_ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 
 
 class Unavailable(Exception):
@@ -145,15 +145,8 @@ class Worker:
 
 
 def _start() -> "subprocess.Popen[bytes]":
-    # Ours is the eew to import, whatever lies in the working folder.
-    search = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), str(Path(__file__).parents[3])]))
-    return subprocess.Popen(
-        [sys.executable, "-P", "-m", __name__, str(NICENESS)],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        env=os.environ | _ONE_THREAD | {"PYTHONPATH": search},
-        process_group=0,  # Ctrl-C is the service's to handle
-    )
+    command, pipe = child.command(__name__, str(NICENESS)), subprocess.PIPE
+    return subprocess.Popen(command, stdin=pipe, stdout=pipe, env=child.environment(), process_group=0)
 
 
 def _reap(process: "subprocess.Popen[bytes]") -> None:
@@ -177,8 +170,7 @@ def _serve() -> None:
         os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
     with contextlib.suppress(OSError):
         Path("/proc/self/oom_score_adj").write_text("1000")  # short of memory, Linux ends this and not the service
-    answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
-    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # a library's stray print must not end up among the answers
+    answers = child.take_output()
     with contextlib.suppress(EOFError, BrokenPipeError, pickle.UnpicklingError):
         while True:
             pickle.dump(_answer(*pickle.load(sys.stdin.buffer)), answers, pickle.HIGHEST_PROTOCOL)
