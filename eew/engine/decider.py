@@ -16,7 +16,7 @@ from eew.origin.event import Event, passage
 from eew.origin.locate import Location
 from eew.origin.network import Network
 from eew.origin.strong import pga_g
-from eew.origin.tracker import Tracker
+from eew.origin.tracker import REVIEW_S, Tracker
 from eew.origin.types import Arrival, Solution
 from eew.shaking.intensity import pga_from_mmi
 from eew.shaking.predict import Predictor
@@ -24,8 +24,9 @@ from eew.shaking.sites import SitePoint
 from eew.stations.types import Inventory
 from eew.trigger.types import Observations
 
-QUICK_S = 10.0
-"""For this long every material change is issued at once. Later, one a second is, unless a forecast jumps."""
+QUICK_S, FEW_STATIONS = 10.0, 10
+"""For this long a material change is issued at once or, past this many stations, five times a second. Later, one a
+second is. A forecast that jumps never waits."""
 
 
 class Decider:
@@ -165,7 +166,8 @@ def _worth_issuing(update: Update, last: Update, age_s: float) -> bool:
     # A target that rises through a half step may have reached someone's threshold, and that never waits.
     if (felt & (np.floor(2 * levels[0]) > np.floor(2 * levels[1])) & (levels[0] - levels[1] > 0.02)).any():
         return True
-    if age_s > QUICK_S and new.issued_at - old.issued_at < 1:
+    spacing_s = 1 if age_s > QUICK_S else REVIEW_S if old.stations >= FEW_STATIONS else 0
+    if 0 <= new.issued_at - old.issued_at < spacing_s:
         return False
     return bool(
         new.stations != old.stations

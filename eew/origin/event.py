@@ -53,7 +53,7 @@ class Event:
     magnitude_uncertainty: float | None = None
     measured_at: float = -math.inf
     heard: list[float] = field(default_factory=list)
-    """How far its first stations' data reached when it was measured."""
+    """How far its stations' data reached when it was last measured."""
     readings: dict[int, tuple[float, float]] = field(default_factory=dict)
     """Magnitude and weight, by site."""
     cuts: dict[int, float] = field(default_factory=dict)

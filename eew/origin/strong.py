@@ -20,7 +20,6 @@ MIN_IN_BAND = 0.2
 """At least this share of an earthquake's PGA lies in the picking band. Next to none of a tilt's does."""
 UNMOVED = 30.0
 """A station that records this many times less than its neighbours has not felt their earthquake."""
-FIRST_FEW = 6
 MAX_G = 5.0
 RISE = 3.0
 DISTURBED_S = 30.0
@@ -68,10 +67,10 @@ class ShakingWatch:
         self._at, self._rose_at, self._disturbed_until = np.full((3, len(network.station_ids)), -np.inf)
 
     def notice(self, frames: NDArray[np.void], oldest: float) -> bool:
-        """Note the sensors whose fresh frames may be over the threshold. Tells whether they are among the first."""
+        """Note the sensors whose fresh frames may be over the threshold. Tells whether there are any."""
         stirred = frames[(frames["peaks"][:, ACCELERATION] > self._low_g * G / 1.5) & (frames["until"] > oldest)]
         self._stirred.update(self._network.sensor_of_channel[stirred["channel"]].tolist())
-        return len(stirred) > 0 and int(np.count_nonzero(self._level_g)) < FIRST_FEW
+        return len(stirred) > 0
 
     def distrust(self, station: int, time: float) -> None:
         """Ignore a station for a while: people are shaking it."""

@@ -1,6 +1,5 @@
 """Follows earthquakes from step to step, from their declaration to their end."""
 
-import itertools
 import math
 from collections.abc import Sequence
 
@@ -10,7 +9,7 @@ from eew.origin.associate import Associator
 from eew.origin.clocks import wrong_clocks
 from eew.origin.event import Event, rupture_s
 from eew.origin.fitting import Fitter
-from eew.origin.magnitude import Sizer
+from eew.origin.magnitude import MAX_SITES, Sizer
 from eew.origin.network import Network
 from eew.origin.pool import Pool
 from eew.origin.settings import OriginSettings
@@ -19,11 +18,11 @@ from eew.trigger.settings import TriggerSettings
 from eew.trigger.types import Note, Observations
 
 REVIEW_S = 0.2
-"""Evidence other than a new pick is weighed this often."""
+"""What builds up with time is weighed this often: silent stations, S waves, and doubts about picks."""
 EAGER_S = 15.0
-"""For this long an earthquake is measured at every review; later, once a second."""
-LEADERS = 4
-"""Meanwhile, each packet from this many of its first stations is measured at once."""
+"""For this long an earthquake is measured whenever its stations have news; later, once a second."""
+FEW = 4
+"""With no more stations than this, it is twice as long, and one more is always news."""
 CLOCK_CHECK_S = 5.0
 MAX_EVENTS = 24
 CANCEL_SUPPORT, CANCEL_FELT_SUPPORT, CANCEL_AFTER_S = 0.35, 0.28, 1.5
@@ -78,7 +77,7 @@ class Tracker:
         if len(seen.frames):
             self.network.history.absorb(seen.frames)
             pool.strays.since = min(pool.strays.since, now)
-        urgent = self._watch.notice(seen.frames, now - self._max_latency_s)
+        stirred = self._watch.notice(seen.frames, now - self._max_latency_s)
         fresh = pool.admit(seen.picks, now)
         for withdrawal in seen.withdrawals:
             if (onset := pool.withdraw(withdrawal)) and not (onset.owner or onset.echo_of):
@@ -87,7 +86,7 @@ class Tracker:
         if review:
             self._reviewed_at = now
 
-        # Between reviews only what may decide a warning is weighed: new picks, and news of the first few stations.
+        # Between reviews only what may decide a warning is weighed: new picks, amplitudes and strong shaking.
         before = {event: len(event.members) for event in self._active()}
         judged = pool.young(now) if review else fresh + pool.grown(now)
         if judged or (review and before):
@@ -98,7 +97,7 @@ class Tracker:
             event.measured_at, event.cuts = now, rivals.cuts(self._fitter, event, self.events, pending)
             event.heard = self._heard(event)
             self._sizer.measure(event, now)
-        if review or urgent:
+        if review or stirred:
             changed += self._watch_shaking(max(since, now - self._max_latency_s), now)
         if review:
             self._review(since, now)
@@ -109,15 +108,16 @@ class Tracker:
         return [event for event in self.events if event.state == "active"]
 
     def _due(self, event: Event, members_before: int, now: float, review: bool) -> bool:
-        if members_before < len(event.members) <= LEADERS or event.measured_at == -math.inf:
+        if members_before < len(event.members) <= FEW or event.measured_at == -math.inf:
             return True
-        if now - event.began < EAGER_S or (len(event.members) <= LEADERS and now - event.began < 2 * EAGER_S):
+        if now - event.began < EAGER_S or (len(event.members) <= FEW and now - event.began < 2 * EAGER_S):
             return review or self._heard(event) != event.heard
         return review and now - event.measured_at >= 1 - REVIEW_S / 2
 
     def _heard(self, event: Event) -> list[float]:
-        leaders = itertools.islice(event.members.values(), LEADERS)
-        return [float(self.network.history.until[onset.channel]) for onset in leaders]
+        network = self.network
+        sensors = [sensor for onset in event.onsets[:MAX_SITES] for sensor in network.sensors_at[onset.site]]
+        return list(network.history.until[network.components[sensors]].ravel().tolist())
 
     def _watch_shaking(self, since: float, now: float) -> list[Event]:
         """Gives the events whose recorded shaking has grown."""
