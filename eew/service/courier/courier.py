@@ -19,7 +19,7 @@ from eew.service.courier.link import BEAT_S, COURIER, Handover, Link, Listing, s
 from eew.store import codec, deliveries
 from eew.store.database import Store
 
-NICENESS = 5
+NICENESS = 10
 """Where cores are short, the engine and the triggers come first."""
 
 
