@@ -5,7 +5,7 @@ asked again at the moment of sending. That is how a newer revision replaces a qu
 when it expires, and a restart, or another process, carries on from the record alone.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
@@ -109,13 +109,15 @@ def is_superfluous(message: Message, standing: float) -> bool:
     return message.kind != "cancel" and (message.status != "actual" or weaker)
 
 
-def presumed(member: Member, target: str, history: Iterable[Bulletin], told: Told) -> Told:
+def presumed(member: Member, target: str, history: Sequence[Bulletin], told: Told) -> Told:
     """The record after a crash, when a warning may have left without its outcome being written."""
     if told.kind or told.refused or told.withdrawn:
         return told
     for bulletin in history:
         if warning := due(member, target, bulletin, NOTHING, bulletin.solution.issued_at):
-            return told.perhaps(Reference(warning.id, warning.issued_at), warning.places)
+            # To a process that missed the first revisions, what left under a machine's id is of unknown age.
+            unknown = member.role == "machine" and history[0].solution.revision > 1
+            return told.perhaps(Reference(warning.id, 0.0 if unknown else warning.issued_at), warning.places)
     return told
 
 

@@ -143,7 +143,9 @@ def check_nothing_lost(run, copy):
     assert len({alert["event_id"] for alert in alerts}) == 1
     assert not [alert for alert in alerts if alert["kind"] == "cancel"]
     assert [len({trigger["id"] for trigger in valve}) for valve in run.triggers(copy)] == [1] * VALVES
-    if "worker" not in FAULTS[copy]:  # A message that is under way as its worker stops is sent again.
+    ids = {(path, alert["target"], alert["id"]) for path, alert in run.posts(copy) if alert["kind"] == "warning"}
+    assert len(ids) == len(warnings)
+    if "worker" not in FAULTS[copy]:  # A message that is under way as its worker stops is sent again, under its id.
         assert set(warnings.values()) == {1}
         assert list(map(len, run.triggers(copy))) == [1] * VALVES
     revisions = [news.update.solution for news in run.revisions if news.event_id == alerts[0]["event_id"]]

@@ -21,7 +21,7 @@ from tests.support.places import free_port
 from tests.support.service import AS_OPERATOR, RIDGECREST, quake, toml, until, write_config
 from tests.support.streams import share_settings
 from tests.support.updates import update
-from tests.support.webhooks import Receiver
+from tests.support.webhooks import HANG, Receiver
 
 _names = (f"test-{number}" for number in itertools.count())
 
@@ -158,6 +158,30 @@ async def test_a_deposed_deciders_revisions_are_fenced_out(tmp_path, servers, ho
         await until(lambda: worker.node.history.readers[-1].position >= 2)
         await worker.notifier.drain(30)
         assert [post.json["event_id"] for post in hook.posts] == ["current"]
+
+
+async def test_a_worker_killed_with_warnings_under_way_warns_nobody_twice(tmp_path, servers, hook):
+    (tmp_path / "targets.csv").write_text("name,latitude,longitude\nAthens,37.98,23.73\n")
+    names = [f"hook-{number}" for number in range(10)]
+    for name in names:
+        hook.script[name].append(HANG)
+    given = settings(servers, *map(hook.recipient, names), targets="targets.csv", webhook={"timeout_s": 60})
+    async with Cluster(tmp_path, given | {"cluster": servers.settings(name=next(_names))}) as cluster:
+        cluster.spawn("worker-doomed")
+        web = await cluster.web()
+        await all_held(web, 1)
+        speaking = Revisions(web.service.node, None)
+        speaking.publish(update(1), "actual")
+        await until(lambda: len(hook.posts) == len(names))
+        heir = await cluster.start("worker-heir")
+        speaking.publish(update(2, mmi=7.5), "actual")
+        open_events = heir.notifier._fanout.events.values()
+        await until(lambda: any(event.bulletin.solution.revision == 2 for event in open_events))
+        cluster.processes["worker-doomed"].signal(signal.SIGKILL)
+        await until(lambda: len(hook.posts) == 3 * len(names))
+    for name in names:
+        by_id = {post.headers["webhook-id"]: post.json for post in reversed(hook.at(name))}
+        assert sorted((alert["revision"], alert["kind"]) for alert in by_id.values()) == [(1, "warning"), (2, "update")]
 
 
 async def test_a_drill_stays_an_exercise_and_never_reaches_a_real_decider(tmp_path, servers, hook, shared):
