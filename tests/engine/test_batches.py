@@ -1,8 +1,11 @@
-"""The form in which packets come must not change what the engine says."""
+"""The engine on packets as they come live: in bundles, and from stations that are out of step."""
 
+import itertools
+
+from eew.origin.tracker import REVIEW_S
 from eew.replay.packets import batches
 from eew.replay.simulate import simulate
-from tests.support.networks import RING, T0, Run, network, run, source
+from tests.support.networks import RING, T0, Run, network, run, scattered, source
 from tests.support.streams import bundle_of
 
 
@@ -17,6 +20,27 @@ def test_bundles_give_the_same_revisions_as_packets():
     expected = run(record)
     assert len(expected.updates) > 5
     assert Run(record.inventory).feed(mixed()).updates == expected.updates
+
+
+def test_any_stations_packet_can_raise_a_forecast_at_once_and_lesser_news_is_spaced():
+    record = simulate([source(6.8)], network(scattered(24, 120, seed=1)), duration_s=45)
+    watching, reviewed_at, between_reviews = Run(record.inventory), 0, {}
+    for end, packets in batches(record):
+        for number, (station, own) in enumerate(itertools.groupby(packets, lambda one: one.channel_id.split(".")[1])):
+            now = end + number / 100
+            reviewed_at = now if now - reviewed_at >= REVIEW_S else reviewed_at
+            between_reviews[now] = station if now > reviewed_at else None
+            watching.feed([(now, list(own))])
+    (updates,) = watching.events
+    in_order = [arrival.channel_id.split(".")[1] for arrival in updates[-1].solution.arrivals if arrival.phase == "P"]
+    at_once = set()
+    for old, new in itertools.pairwise(updates):
+        pairs = zip(old.forecasts, new.forecasts, strict=True)
+        risen = {after.basis for before, after in pairs if int(2 * after.mmi) > int(2 * before.mmi)}
+        if between_reviews[new.solution.issued_at] not in (None, *in_order[:4]):
+            at_once |= risen
+        assert risen or old.solution.stations < 10 or new.solution.issued_at - old.solution.issued_at >= REVIEW_S
+    assert at_once == {"source", "neighbours"}
 
 
 def test_no_station_is_ready_before_it_has_been_heard_for_long_enough():
