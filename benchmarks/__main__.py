@@ -16,6 +16,7 @@ NAMES = (
     "console",
     "takeover",
     "cluster",
+    "cluster_latency",
 )
 
 
