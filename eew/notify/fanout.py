@@ -273,13 +273,6 @@ class Fanout:
         for (name, target), told in history.record.items():
             event.threads.setdefault(name, {})[target] = Thread(self, event, name, target, told)
 
-    def catch_up(self, event: Event, history: History) -> None:
-        """Take from an earthquake's record what was told to those whom another process has been telling."""
-        event.before_restart = history.bulletins
-        for (name, target), told in history.record.items():
-            if self.roster.reachable(name) is None:
-                event.threads.setdefault(name, {}).setdefault(target, Thread(self, event, name, target)).told = told
-
     def learn(self, attempts: Iterable[Attempt]) -> None:
         """Take note of another process's attempts about open earthquakes. Learning one twice changes nothing."""
         for attempt in attempts:

@@ -92,6 +92,7 @@ class Notifier:
         self._tasks: list[asyncio.Task[None]] = []
         self._reloading = asyncio.Lock()
         self._one_offs = 0
+        self._restored = False
 
     async def __aenter__(self) -> Self:
         try:
@@ -294,6 +295,7 @@ class Notifier:
             return False
         for fault in self._roster.faults()[:10]:
             log.warning("recipient added through the API: %s", fault)
+        self._restored = True
         return True
 
     async def _resume(self, event_id: str) -> None:

@@ -167,6 +167,7 @@ class Service:
         broker = None if config.mqtt else await self._start_broker(stack)
         notifier = await asyncio.to_thread(Employer, config, self.setup.targets, self.store, key=key, broker=broker)
         self.notifier = await stack.enter_async_context(notifier)
+        notifier.employ(self.supervisor)
 
     async def _start_broker(self, stack: AsyncExitStack) -> MqttSettings:
         settings = self.config.broker

@@ -43,6 +43,11 @@ def as_text(attempts: Sequence[Attempt]) -> str:
     return json.dumps(attempts, ensure_ascii=False).encode(errors="replace").decode()
 
 
+def from_text(text: str) -> list[Attempt]:
+    """The reverse of :func:`as_text`."""
+    return [Attempt(*row) for row in json.loads(text)]
+
+
 def save_text(db: sqlite3.Connection, text: str) -> None:
     """Append attempts that :func:`as_text` has written."""
     db.execute(f"INSERT INTO deliveries SELECT {_COLUMNS} FROM json_each(?)", [text])

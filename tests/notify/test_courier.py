@@ -1,7 +1,10 @@
 """The second process that tells a long list, as a real process: it must be invisible, and safe to lose."""
 
+import asyncio
+import errno
 import os
 import signal
+import time
 from collections import Counter
 from contextlib import asynccontextmanager
 
@@ -10,7 +13,9 @@ import pytest
 from eew.notify.settings import NotifySettings
 from eew.service.courier import employer
 from eew.service.courier.employer import Employer
-from eew.store.database import Store
+from eew.service.supervisor import Supervisor
+from eew.store import database
+from eew.store.database import Store, StoreError
 from tests.support.mosquitto import subscribed
 from tests.support.updates import TARGETS, until, update
 from tests.support.webhooks import HANG
@@ -25,6 +30,7 @@ def settings_of(*recipients, courier_from=1, **sections):
 @asynccontextmanager
 async def employing(*recipients, path=None, wait=True, **sections):
     async with Store(path) as store, Employer(settings_of(*recipients, **sections), TARGETS, store) as notifier:
+        notifier.employ(Supervisor())
         await until(lambda: notifier.courier or not wait, 120)
         yield notifier
 
@@ -98,7 +104,7 @@ async def test_the_service_takes_the_work_back_from_a_courier_that_dies_or_hangs
         assert kinds(receiver) == ["warning", "update"]
         assert len({post.json["id"] for post in receiver.at("slow") if post.json["kind"] == "warning"}) == 1
         assert receiver.at("slow")[-1].json["revision"] == 2
-        assert "the courier failed" in caplog.text
+        assert ("status -9" if fault == signal.SIGKILL else "it hangs") in caplog.text
 
         await until(lambda: notifier.courier, 120)
         await tell(notifier, update(3))
@@ -106,10 +112,60 @@ async def test_the_service_takes_the_work_back_from_a_courier_that_dies_or_hangs
         assert notifier.state()["webhook"]["sent"] == len(receiver.posts) - 1
 
 
+async def test_taking_back_needs_no_disk(receiver, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    receiver.script["slow"].append(HANG)
+    async with employing(*map(receiver.recipient, ("hook", "slow")), receiver.recipient("no", min_mmi=9)) as notifier:
+        with monkeypatch.context() as patch:
+            patch.setattr(database, "_apply", full)
+            for sent, given in enumerate([update(1, mmi=6), update(2, mmi=2)], 1):
+                notifier.publish(given, "actual")
+                await until(lambda sent=sent: receiver.at("slow") and notifier.state()["webhook"]["sent"] == sent)
+            notifier.courier.kill()
+            await until(lambda: not notifier.courier)
+            await notifier.cancel("quake", "a false alarm")
+            assert await notifier.drain(60)
+    expected = [["warning", "update", "cancel"], ["warning", "cancel"], []]
+    assert [kinds(receiver, path) for path in ("hook", "slow", "no")] == expected
+
+
+async def test_the_courier_tells_stored_recipients_even_if_the_database_was_unreadable_at_first(
+    receiver, tmp_path, monkeypatch
+):
+    async def unreadable(*_):
+        raise StoreError("the database cannot be read")
+
+    async with employing(path=tmp_path / "db", wait=False) as notifier:
+        await notifier.add_recipient(receiver.recipient("added"))
+    monkeypatch.setattr(Store, "read", unreadable)
+    async with employing(receiver.recipient(), path=tmp_path / "db", wait=False) as notifier:
+        await asyncio.sleep(0.5)
+        monkeypatch.undo()
+        await until(lambda: notifier.courier and len(notifier.recipients()) == 2, 120)
+        await tell(notifier, update())
+    assert sorted(post.path for post in receiver.posts) == ["added", "hook"]
+
+
+async def test_a_pause_of_the_service_keeps_the_courier_and_a_reload_can_dismiss_it(receiver, caplog):
+    async with employing(receiver.recipient()) as notifier:
+        first = notifier.courier
+        time.sleep(employer.SILENCE_S + 0.2)  # noqa: ASYNC251
+        await tell(notifier, update(1))
+        assert notifier.courier is first
+        await notifier.reload(settings_of(receiver.recipient(), courier_from=0), TARGETS)
+        await until(lambda: first.returncode is not None)
+        await tell(notifier, update(2))
+        assert notifier.courier is None
+    assert kinds(receiver) == ["warning", "update"]
+    assert "failed" not in caplog.text
+
+
 async def test_a_courier_that_cannot_start_costs_no_warning(receiver, monkeypatch, caplog):
     monkeypatch.setattr(employer.child, "command", lambda *_: ["false"])
     async with employing(receiver.recipient(), wait=False) as notifier:
-        await until(lambda: "the courier failed" in caplog.text)
+        await until(lambda: "courier failed" in caplog.text)
         await tell(notifier, update())
     assert kinds(receiver) == ["warning"]
 

@@ -36,6 +36,9 @@ class Courier(Notifier):
         self._roster.on_change = lambda change: link.send("change", change)
         self._journal.is_kept, self._journal.on_attempts = False, self._report
 
+    async def _restore(self) -> bool:
+        return True  # Its store is empty, and must not replace what the service gave it.
+
     async def serve(self) -> None:
         """Do as the service says, until it has gone. A fault ends the process, and so hands the work back."""
         async with asyncio.TaskGroup() as errands:

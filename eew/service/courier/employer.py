@@ -4,9 +4,9 @@ import asyncio
 import contextlib
 import itertools
 import logging
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from typing import Any, Self
-from weakref import WeakKeyDictionary
+from typing import Any
 
 from eew.engine.alerts import Status
 from eew.engine.types import Update
@@ -19,20 +19,18 @@ from eew.notify.roster import Change
 from eew.notify.settings import NotifySettings
 from eew.notify.switchboard import COUNTERS
 from eew.service import child
-from eew.service.courier.link import COURIER, SERVICE, SILENCE_S, Handover, Link, Listing, pack, slot_of
+from eew.service.courier.link import BEAT_S, COURIER, SERVICE, SILENCE_S, Handover, Link, Listing, pack, slot_of
+from eew.service.courier.shadow import Shadow
+from eew.service.supervisor import Supervisor
 from eew.store import codec, deliveries
-from eew.store.database import StoreError
 
 log = logging.getLogger(__name__)
 
 STARTING_S, RELOADING_S = 300.0, 30.0
-FIRST_PAUSE_S, LONGEST_PAUSE_S = 1.0, 600.0
-"""Before another courier is started, doubling while each fails soon."""
-RECALL_S = 5.0
-"""The longest that the service reads the record of an earthquake before it carries on with a courier's work."""
 MOST_UNSENT_BYTES = 1 << 30
 _LOOK_S = 0.1
 _BOTH = 1 << SERVICE | 1 << COURIER
+_OWN_LANES = ("trigger", "mqtt", "feed")
 
 
 class Employer(Notifier):
@@ -42,18 +40,20 @@ class Employer(Notifier):
     """The process that tells all but the shutdown triggers, if one does."""
     _link: Link | None = None
     """Set from the courier's start, so that it misses no change while it gets ready."""
+    _supervisor: Supervisor | None = None
 
-    async def __aenter__(self) -> Self:
+    def employ(self, supervisor: Supervisor) -> None:
+        """Call it on entering. Until it is left, a courier works whenever the list is long enough."""
         self._changes: list[Change] | None = None
         self._theirs: dict[str, dict[str, Any]] = {}
-        self._forwarded: WeakKeyDictionary[Event, Bulletin] = WeakKeyDictionary()
         self._answers: dict[int, asyncio.Future[bool]] = {}
-        self._news, self._numbers = asyncio.Event(), itertools.count()
-        self._taking_back, self._forwarding = False, asyncio.Lock()
+        self._news, self._forwarding, self._numbers = asyncio.Event(), asyncio.Lock(), itertools.count()
+        self._taking_back, self._silent_beats = False, 0
+        # Not the loop's pool, where a warning would queue behind status pages and archives.
+        self._packer = ThreadPoolExecutor(1, "eew-handover")
         self._roster.on_change, self._notices.reach = self._pass_on, self._roster.unblocked
-        await super().__aenter__()
-        self._tasks.append(asyncio.create_task(self._keep_employing(), name="courier"))
-        return self
+        self._supervisor = supervisor
+        supervisor.start("courier", self._keep_employing)
 
     def publish(self, update: Update, status: Status) -> str:
         """See :meth:`Notifier.publish`."""
@@ -89,6 +89,12 @@ class Employer(Notifier):
         except TimeoutError:
             return False
 
+    async def _stop(self) -> None:
+        if self._supervisor:
+            await self._supervisor.stop("courier")
+            self._packer.shutdown(wait=False)
+        await super()._stop()
+
     async def _take_up(self, settings: NotifySettings, targets: frozenset[str], listed: dict[str, Member]) -> None:
         link = self._link
         listing = await asyncio.to_thread(_packed_listing, settings, targets, listed) if link else b""
@@ -97,6 +103,7 @@ class Employer(Notifier):
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(RELOADING_S):
                     await self._ask(link, "reload", listing)
+            self._news.set()
 
     async def _ask(self, link: Link, word: str, *arguments: object) -> bool:
         """False if the courier fails before it has answered."""
@@ -118,57 +125,48 @@ class Employer(Notifier):
         return slot_of(self._roster.members.get(name))
 
     async def _keep_employing(self) -> None:
-        pause_s, clock = FIRST_PAUSE_S, asyncio.get_running_loop().time
+        """Raises ``ChildProcessError`` when a courier has failed, once its work has been taken back."""
         while True:
-            while not 0 < self._settings.alerts.courier_from <= len(self._roster.others):  # noqa: ASYNC110
-                await asyncio.sleep(_LOOK_S)
-            began = clock()
-            try:
+            if self._restored and 0 < self._settings.alerts.courier_from <= len(self._roster.others):
                 await self._employ()
-            except* Exception as faults:
-                fault = faults.exceptions[0]
-                causes = {TimeoutError: "it does not answer", asyncio.IncompleteReadError: "it has ended"}
-                cause = causes.get(type(fault)) or f"{type(fault).__name__}: {fault}"
-                log.error("the courier failed (%s); the service tells everyone itself until it has another", cause)
-            await self._take_back()
-            pause_s = FIRST_PAUSE_S if clock() - began > LONGEST_PAUSE_S else pause_s
-            await asyncio.sleep(pause_s)
-            pause_s = min(2 * pause_s, LONGEST_PAUSE_S)
+            await asyncio.sleep(_LOOK_S)
 
     async def _employ(self) -> None:
-        """Start a courier, and work with it until it fails."""
         command, pipe = child.command(f"{__package__}.courier"), asyncio.subprocess.PIPE
         process = await asyncio.create_subprocess_exec(
             *command, stdin=pipe, stdout=pipe, env=child.environment(), process_group=0, limit=1 << 20
         )
         assert process.stdin
         assert process.stdout
-        link = Link(process.stdout, process.stdin.transport)
+        link, self._shadow, fault = Link(process.stdout, process.stdin.transport), Shadow(self._fanout), None
         try:
-            await self._brief(link)
-            async with asyncio.timeout(STARTING_S):
-                while not await self._hear(link):
-                    pass
-            async with asyncio.TaskGroup() as tasks:
-                tasks.create_task(self._keep_hearing(link))
-                await self._hand_over(process)
-                while link.unsent_bytes < MOST_UNSENT_BYTES:
-                    self._news.clear()
-                    await self._forward(link)
-                    await self._news.wait()
-                raise TimeoutError
+            await self._work_with(process, link)
+        except* (TimeoutError, EOFError) as faults:
+            fault = faults.exceptions[0]
         finally:
             self._link, self._changes, self._taking_back = None, None, self.courier is not None
-            with contextlib.suppress(ProcessLookupError):
-                process.kill()
-            process.stdin.close()
-            with contextlib.suppress(TimeoutError, EOFError):
-                async with asyncio.timeout(1):
-                    try:
-                        while True:  # its last words
-                            await self._hear(link)
-                    finally:
-                        await process.wait()
+            await self._end(process, link, has_gone=isinstance(fault, EOFError))
+            await self._take_back()
+        if fault:
+            cause = f"it ended with status {process.returncode}" if isinstance(fault, EOFError) else "it hangs"
+            raise ChildProcessError(f"{cause}; meanwhile the service tells everyone itself")
+
+    async def _work_with(self, process: asyncio.subprocess.Process, link: Link) -> None:
+        """Until the courier fails, or a reload turns it off."""
+        await self._brief(link)
+        async with asyncio.timeout(STARTING_S):
+            while await self._hear(link) != "state":
+                pass
+        async with asyncio.TaskGroup() as group:
+            tasks = [*map(group.create_task, (self._keep_hearing(link), self._watch_over(link), self._shadow.run()))]
+            await self._hand_over(process)
+            while self._settings.alerts.courier_from:
+                self._news.clear()
+                await self._forward(link)
+                await self._news.wait()
+            await self._ask(link, "drain", 1.0, False)
+            for task in tasks:
+                task.cancel()
 
     async def _brief(self, link: Link) -> None:
         async with self._reloading:
@@ -182,25 +180,29 @@ class Employer(Notifier):
 
     async def _hand_over(self, process: asyncio.subprocess.Process) -> None:
         """Not while a message is under way, which both would send."""
-        while any(lane.busy for name, lane in self._lanes.items() if name not in ("trigger", "mqtt", "feed")):  # noqa: ASYNC110
+        while any(lane.busy for name, lane in self._lanes.items() if name not in _OWN_LANES):  # noqa: ASYNC110
             await asyncio.sleep(_LOOK_S)
         log.info("a courier tells %d recipients, as process %d", len(self._roster.others), process.pid)
         self.courier = process
         self._roster.keep_to(self._slot_of, 1 << SERVICE)
+        for name in self._lanes.keys() - _OWN_LANES:
+            self._lanes[name].wake_all()  # The retries find that they are the courier's, and end.
 
     async def _forward(self, link: Link) -> None:
         """Send each earthquake's newest revision, once its triggers have left and it is in the outbox."""
         async with self._forwarding:
-            if events := [e for e in self._fanout.events.values() if self._forwarded.get(e) is not e.bulletin]:
+            shadow, events = self._shadow, self._fanout.events
+            while behind := [event for event in events.values() if shadow.latest(event) is not event.bulletin]:
                 await self._fanout.pacer.triggers.passed()
                 await self._journal.committed(HEAD_START_S)
-            for event in reversed(events):
-                bulletin = event.bulletin
-                if event in self._forwarded:
-                    link.send("revision", _packed(bulletin), bulletin.status)
-                else:
-                    link.send("event", await self._handover(event))
-                self._forwarded[event] = bulletin
+                for event in filter(shadow.latest, behind):
+                    link.send("revision", _packed(event.bulletin), event.bulletin.status)
+                    shadow.note_given(event, event.bulletin)
+                # One at a time and the newest first, since a new courier has the last hour's to learn.
+                if unknown := next(itertools.filterfalse(shadow.latest, reversed(behind)), None):
+                    latest = unknown.bulletin
+                    link.send("event", await self._handover(unknown))
+                    shadow.note_given(unknown, latest)
 
     async def _handover(self, event: Event) -> bytes:
         latest, earlier, threads = event.bulletin, event.before_restart, dict(event.threads)
@@ -210,18 +212,27 @@ class Employer(Notifier):
             record = {(name, target): one.told for name in theirs for target, one in threads[name].items()}
             return pack(Handover(latest.status, [*map(_packed, earlier)], _packed(latest), record))
 
-        return await asyncio.to_thread(make)
+        return await asyncio.wrap_future(self._packer.submit(make))
+
+    async def _watch_over(self, link: Link) -> None:
+        """It counts beats and not seconds, lest a pause of this process be taken for the courier's silence."""
+        self._silent_beats = 0
+        while self._silent_beats < SILENCE_S / BEAT_S and link.unsent_bytes < MOST_UNSENT_BYTES:
+            await asyncio.sleep(BEAT_S)
+            self._silent_beats += 1
+        raise TimeoutError
 
     async def _keep_hearing(self, link: Link) -> None:
         while True:
-            async with asyncio.timeout(SILENCE_S):
-                await self._hear(link)
+            await self._hear(link)
+            self._silent_beats = 0
 
-    async def _hear(self, link: Link) -> bool:
-        """Act on one message. Tells whether it was a beat."""
+    async def _hear(self, link: Link) -> str:
+        """Act on one message, and give its word."""
         word, arguments = await link.receive()
         if word == "attempts":
             self._store.submit(deliveries.save_text, *arguments)
+            self._shadow.note_done(*arguments)
         elif word == "state":
             (self._theirs,) = arguments
         elif word == "change":
@@ -230,23 +241,32 @@ class Employer(Notifier):
             logging.getLogger(arguments[0]).log(arguments[1], "%s", arguments[2])
         elif (answer := self._answers.get(arguments[0])) and not answer.done():
             answer.set_result(arguments[1])
-        return word == "state"
+        return word
+
+    async def _end(self, process: asyncio.subprocess.Process, link: Link, *, has_gone: bool) -> None:
+        """Hear its last words, and see that it is dead."""
+        try:
+            with contextlib.suppress(TimeoutError, ProcessLookupError):
+                async with asyncio.timeout(1):
+                    if not has_gone:
+                        process.kill()
+                    with contextlib.suppress(EOFError):
+                        while True:
+                            await self._hear(link)
+                    await process.wait()
+        finally:
+            link.close()
+            with contextlib.suppress(ProcessLookupError):
+                process.kill()
 
     async def _take_back(self) -> None:
-        """Go on from the record of what the courier did."""
         for name, theirs in self._theirs.items():
             self._lanes[name].counts.update({key: theirs[key] for key in COUNTERS})
         self._theirs, self.courier = {}, None
         for answer in self._answers.values():
             if not answer.done():
                 answer.set_result(False)
-        events, self._forwarded = list(self._forwarded), WeakKeyDictionary()
-        for event in events:
-            event.before_restart = event.before_restart or [event.bulletin]
-            with contextlib.suppress(StoreError, ValueError, TimeoutError):  # Warned twice is better than never.
-                async with asyncio.timeout(RECALL_S):
-                    if history := await self._journal.history(event.bulletin.solution.event_id):
-                        self._fanout.catch_up(event, history)
+        await self._shadow.conclude()
         self._roster.keep_to(self._slot_of, _BOTH)
         self._taking_back = False
         self._fanout.look_again()

@@ -67,6 +67,10 @@ class Link:
             data = pack((word, arguments))
             self._writer.write(_LENGTH.pack(len(data)) + data)
 
+    def close(self) -> None:
+        """Send no more."""
+        self._writer.close()
+
     async def receive(self) -> tuple[str, tuple[Any, ...]]:
         """Raises ``EOFError`` once the other end has gone."""
         (length,) = _LENGTH.unpack(await self._reader.readexactly(_LENGTH.size))
