@@ -195,8 +195,9 @@ def unbundled(batch: Batch) -> list[Packet | Summary]:
 
 def stretches(batch: Batch) -> Iterator[Bundle | list[Packet | Summary]]:
     """A batch in order, with neighbouring bundles joined, and what lies between them in lists."""
+    batch = list(batch)
     if Bundle not in set(map(type, batch)):
-        yield cast(list[Packet | Summary], list(batch))
+        yield cast(list[Packet | Summary], batch)
         return
     for inventory, items in groupby(batch, lambda item: item.inventory if type(item) is Bundle else None):
         stretch: list[Any] = list(items)

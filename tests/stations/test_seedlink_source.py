@@ -101,6 +101,18 @@ async def test_a_version_3_server_with_every_quirk():
         await until(lambda: told.count("INFO ID") > 2)
 
 
+async def test_a_record_of_floats_keeps_its_place_in_a_backlog():
+    packets = [nth(number) for number in range(50)]
+    packets[3] = packets[3]._replace(samples=packets[3].samples.astype(float))
+    first, *backlog = (b"SL%06X%b" % (number, encode(one)[0]) for number, one in enumerate(packets))
+    async with (
+        scripted(first + b"garbage", b"".join(backlog)) as (port, _),
+        running(SeedLinkSettings(port=port), inventory_of(A)) as run,
+    ):
+        await until(lambda: run.drained() and run.seen[-1].start > packets[-2].start + 0.1)
+        assert [value for one in run.seen for value in one.samples] == list(range(1250))
+
+
 async def test_the_watchdog_ends_a_stall_within_a_record():
     record = b"SL000001" + encode(nth(0))[0]
     async with (

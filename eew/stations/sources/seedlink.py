@@ -228,6 +228,8 @@ class SeedLinkSource(LiveSource):
         records, routes = Records(cut.data, cut.spans), self._routes
         channels = routes.channels(records.source_ids)
         requests, bundled = routes.requests[channels], records.ordinary(self.exercise) & (channels >= 0)
+        if not bundled.all():  # None may overtake a record of its channel that has to go by itself.
+            bundled &= ~np.isin(channels, channels[~bundled])
         if count := np.count_nonzero(bundled):
             self._heard(int(count), now)
             self._intake.put_bundle(records.bundle(routes.inventory, channels, bundled), now, self.name)
