@@ -16,8 +16,9 @@ ENV PATH=/opt/eew/bin:$PATH \
     PYTHONUNBUFFERED=1
 USER 10001
 WORKDIR /data
-# Proves the install, and compiles the engine's kernels so that a container starts quickly.
-RUN eew replay --json > /dev/null
+# Proves the install, and compiles the engine's kernels and SeedLink's so that a container starts quickly.
+RUN eew replay --json > /dev/null \
+    && python -c "from eew.stations.sources import seedlink as s; s.SeedLinkSource(s.SeedLinkSettings())"
 VOLUME /data
 EXPOSE 8000 1883 8888/udp
 HEALTHCHECK --interval=15s --timeout=5s --start-period=120s \

@@ -72,6 +72,7 @@ class _PickingEngine(Engine):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup.inventory, setup.targets, setup.config)
         self._keys, self._network = wire.channel_keys(setup.inventory), super().network()
+        del self._decider  # and its history, of 16 kB a channel
 
     def step(self, packets: Batch, now: float) -> Step:
         seen = self._picker.process(packets, now)
