@@ -38,6 +38,8 @@ class Decider:
         self._predictor = self._configured = Predictor(settings.shaking)
         self._cover = Cover(settings.forecast)
         self._issued: dict[str, Update] = {}
+        self._weighed: dict[str, tuple[Forecast, ...]] = {}
+        """Each event's newest forecasts, issued or not."""
         self._inventory, self._tracker = inventory, self._new_tracker(inventory)
         self._set_targets(targets)
 
@@ -57,7 +59,7 @@ class Decider:
     def decide(self, seen: Observations, now: float) -> Step:
         """Weigh what the pickers have seen."""
         events, notes = self._tracker.observe(seen, now)
-        updates = (update for event in events if (update := self._revise(event, now)))
+        updates = (update for event in events if self._may_differ(event, now) and (update := self._revise(event, now)))
         return Step(tuple(updates), seen.picks, (*seen.notes, *notes))
 
     def finish(self, now: float) -> Step:
@@ -103,8 +105,14 @@ class Decider:
         return Tracker(Network(inventory, trigger.same_site_km), self._times, trigger, origin, levels_g)
 
     def _set_targets(self, targets: Sequence[Target]) -> None:
-        network, self._targets = self._tracker.network, targets
+        network, self._targets, self._weighed = self._tracker.network, targets, {}
         self._forecaster = Forecaster(targets, network, self._times, self._predictor, self._settings.forecast)
+
+    def _may_differ(self, event: Event, now: float) -> bool:
+        """Between reviews, hundreds of stations a second shake harder, and few of them matter to a target."""
+        if now in (event.measured_at, self._tracker.reviewed_at) or event.state != "active":
+            return True
+        return event.id not in self._weighed or self._forecaster.is_outdone(event, self._weighed[event.id])
 
     def _revise(self, event: Event, now: float) -> Update | None:
         last = self._issued.get(event.id)
@@ -112,11 +120,12 @@ class Decider:
             if last is None:
                 return None
             del self._issued[event.id]
+            self._weighed.pop(event.id, None)
             final = replace(last.solution, revision=last.solution.revision + 1, issued_at=now)
             update = Update(final, last.forecasts, event.state, event.reason)
         else:
             solution = self._solution(event, last, now)
-            forecasts = self._cover.apply(solution, self._forecaster.of_event(event))
+            forecasts = self._weighed[event.id] = self._cover.apply(solution, self._forecaster.of_event(event))
             if last is not None and not _worth_issuing(Update(solution, forecasts), last, now - event.began):
                 return None
             update = self._issued[event.id] = Update(replace(solution, arrivals=self._arrivals(event)), forecasts)

@@ -1,6 +1,8 @@
 """How hard and how soon each target will shake: the stronger of what the source and the nearby stations say."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -36,6 +38,17 @@ NOMINAL_MAGNITUDE = 6.0
 ALONE = 2.0
 """One site is believed up to this many times the next: a wrong gain must not warn a whole region of ruin."""
 LINGER_S = 15.0
+UNNOTICED = 0.01
+"""A rise of ln PGA that moves no intensity by 0.02."""
+
+
+class _Paths(NamedTuple):
+    """What follows from a location alone, by target."""
+
+    distance_km: Floats
+    likely_km: Floats
+    arrivals: Floats
+    """Rows of P, S, and the earliest and latest S."""
 
 
 class Forecaster:
@@ -60,25 +73,31 @@ class Forecaster:
         stated = np.array([target.vs30 or np.nan for target in targets], dtype=np.float64)
         self._vs30 = np.where(np.isnan(stated), predictor.vs30_at(self._latitude, self._longitude), stated)
         self._station_vs30 = predictor.vs30_at(network.latitude, network.longitude)
-        self._near: dict[int, Indices] = {}
+        self._pairs: Indices = np.zeros((2, 0), np.intp)
+        """Rows of a station and a target within its reach, for the stations that are ``_paired``."""
+        self._paired = np.zeros(len(network.station_ids), np.bool_)
+        self._paths: WeakKeyDictionary[Location, _Paths] = WeakKeyDictionary()
 
     def of_event(self, event: Event) -> tuple[Forecast, ...]:
         """From the source as the stations bear it out, and from the shaking near each target."""
         bias = self._bias(event) if self._settings.follow_stations else 0.0
-        return self.of_source(event.location, event.magnitude, bias, self._corroborated(event))
+        return self.of_source(event.location, event.magnitude, bias, self._from_neighbours(event))
+
+    def is_outdone(self, event: Event, forecasts: Sequence[Forecast]) -> bool:
+        """Whether the shaking near some target has outgrown its forecast. It is far cheaper than forecasting."""
+        expected_g = np.array([forecast.pga_g or 0 for forecast in forecasts])
+        return bool((np.exp(self._from_neighbours(event) - UNNOTICED) > expected_g).any())
 
     def of_source(
-        self, source: Location, magnitude: float | None, bias: float = 0.0, shaken: Mapping[int, float] | None = None
+        self, source: Location, magnitude: float | None, bias: float = 0.0, ln_nearby: Floats | float = -np.inf
     ) -> tuple[Forecast, ...]:
-        """``bias`` is added to ln PGA and ln PGV. ``shaken`` is PGA in g by station."""
-        distance = distance_km(source.latitude, source.longitude, self._latitude, self._longitude)
-        arcs, depths_km = source.sample_distances_km(self._points, every=3), source.sample_depths_km[::3]
-        # The best epicentre may fall on a target by chance. Most of the other likely ones do not.
-        likely_km = np.maximum(distance, np.minimum(median(arcs), source.uncertainty_km))
+        """``bias`` is added to ln PGA and ln PGV. ``ln_nearby`` is ln PGA as recorded near each target."""
+        if source not in self._paths:
+            self._paths[source] = self._find_paths(source)
+        distance, likely_km, arrivals = self._paths[source]
         size = NOMINAL_MAGNITUDE if magnitude is None else magnitude
         pga, pgv = self._from_source(size, likely_km, source.depth_km, self._vs30)
         ln_source = pga.ln_median + bias if magnitude is not None else np.full(len(distance), -np.inf)
-        ln_nearby = self._from_neighbours(shaken or {})
         ln_pga = np.maximum(ln_source, ln_nearby)
         known = np.isfinite(ln_pga)
         shift = np.where(known, ln_pga - pga.ln_median, 0)
@@ -86,17 +105,23 @@ class Forecaster:
             Estimate(pga.ln_median + shift, pga.sigma), Estimate(pgv.ln_median + shift, pgv.sigma)
         )
 
+        ends = arrivals[-1] + LINGER_S + 2 * rupture_s(magnitude) + 0.1 * distance
+        peaks = np.array([shaking.mmi, shaking.pga_g, shaking.pgv_cms], dtype=object)
+        peaks[:, ~known] = None
+        timing = *arrivals.tolist(), ends.tolist()
+        basis = np.where(ln_nearby > ln_source, "neighbours", "source").tolist()
+        return tuple(map(Forecast, self._targets, distance.tolist(), *peaks.tolist(), *timing, basis))
+
+    def _find_paths(self, source: Location) -> _Paths:
+        distance = distance_km(source.latitude, source.longitude, self._latitude, self._longitude)
+        arcs, depths_km = source.sample_distances_km(self._points, every=3), source.sample_depths_km[::3]
+        # The best epicentre may fall on a target by chance. Most of the other likely ones do not.
+        likely_km = np.maximum(distance, np.minimum(median(arcs), source.uncertainty_km))
         p, s = (source.origin_time + wave(distance, source.depth_km) for wave in (self._times.p, self._times.s))
         spread = np.sort(source.sample_times[::3] + self._times.s(arcs, depths_km), axis=1)
         model_s = 0.2 + 0.04 * (s - source.origin_time)
         earliest, latest = np.minimum(spread[:, 1], s) - model_s, np.maximum(spread[:, -2], s) + model_s
-        ends = latest + LINGER_S + 2 * rupture_s(magnitude) + 0.1 * distance
-
-        peaks = np.array([shaking.mmi, shaking.pga_g, shaking.pgv_cms], dtype=object)
-        peaks[:, ~known] = None
-        timing = (values.tolist() for values in (p, s, earliest, latest, ends))
-        basis = np.where(ln_nearby > ln_source, "neighbours", "source").tolist()
-        return tuple(map(Forecast, self._targets, distance.tolist(), *peaks.tolist(), *timing, basis))
+        return _Paths(distance, likely_km, np.array([p, s, earliest, latest]))
 
     def _from_source(
         self, size: float, distance: Floats, depth_km: float, vs30: ArrayLike
@@ -107,29 +132,35 @@ class Forecaster:
         too_small = SMALL_FALL * min(size - SMALL_MAGNITUDE, 0)
         return Estimate(pga.ln_median + too_small, pga.sigma), Estimate(pgv.ln_median + too_small, pgv.sigma)
 
-    def _from_neighbours(self, shaken: Mapping[int, float]) -> Floats:
+    def _from_neighbours(self, event: Event) -> Floats:
         """PLUM: ln of the strongest PGA within reach of each target."""
         strongest = np.full(len(self._targets), -np.inf)
-        if shaken and self._settings.plum_km:
-            for station in shaken.keys() - self._near.keys():
-                apart = np.linalg.norm(self._points - self._network.points[station], axis=1)
-                self._near[station] = np.flatnonzero(apart <= self._settings.plum_km)
-            near = [self._near[station] for station in shaken]
-            np.maximum.at(strongest, np.concatenate(near), np.repeat(np.log([*shaken.values()]), [*map(len, near)]))
+        if event.shaken and self._settings.plum_km:
+            stations, levels = np.fromiter(event.shaken, np.intp), np.full(len(self._paired), -np.inf)
+            levels[stations] = np.log(self._corroborated(event, stations))
+            self._pair(stations[~self._paired[stations]])
+            np.maximum.at(strongest, self._pairs[1], levels[self._pairs[0]])
         return strongest
 
-    def _corroborated(self, event: Event) -> Mapping[int, float]:
+    def _pair(self, stations: Indices) -> None:
+        found = [self._pairs]
+        for station in stations.tolist():
+            apart = np.linalg.norm(self._points - self._network.points[station], axis=1)
+            near = np.flatnonzero(apart <= self._settings.plum_km)
+            found.append(np.array([np.full(len(near), station), near]))
+        if len(stations):
+            self._pairs, self._paired[stations] = np.hstack(found), True
+
+    def _corroborated(self, event: Event, stations: Indices) -> Floats:
         """Recorded PGA, with the strongest site held to what the next one or the source bears out."""
-        if not event.shaken:
-            return {}
-        network, top = self._network, max(event.shaken, key=event.shaken.__getitem__)
-        peaks_g = np.array([*event.shaken.values()])
-        second_g = float(peaks_g.max(where=network.site[[*event.shaken]] != network.site[top], initial=0))
-        if event.magnitude is not None:
+        network, peaks_g = self._network, np.fromiter(event.shaken.values(), np.float64)
+        top = stations[peaks_g.argmax()]
+        second_g = float(peaks_g.max(where=network.site[stations] != network.site[top], initial=0))
+        if event.magnitude is not None and peaks_g.max() > ALONE * second_g:
             distance = network.distances_km(event.location.point, [top])
             model = self._from_source(event.magnitude, distance, event.location.depth_km, self._station_vs30[[top]])
             second_g = max(second_g, float(np.exp(model[0].ln_median[0])))
-        return dict(zip(event.shaken, np.minimum(peaks_g, ALONE * second_g or np.inf).tolist(), strict=True))
+        return np.minimum(peaks_g, ALONE * second_g or np.inf)
 
     def _bias(self, event: Event) -> float:
         """ln of how much harder the stations shake than the model says, as far as they can yet tell."""

@@ -74,8 +74,10 @@ class Bulletin:
             enough = solution.method == "manual" or solution.stations >= interest.min_stations
             trusted = enough and solution.confidence >= interest.min_confidence
             names = (interest.targets or self.forecasts) if trusted else ()
-            chosen = (self.forecasts[name] for name in names if name in self.forecasts)
-            found = self._reached[interest] = {f.target.name: f for f in chosen if interest.is_reached_by(f)}
+            found = self._reached[interest] = {}
+            for name in names:  # A plain loop, since every shutdown trigger waits for this.
+                if (forecast := self.forecasts.get(name)) and interest.is_reached_by(forecast):
+                    found[name] = forecast
         return found
 
     def message(

@@ -52,8 +52,8 @@ class Event:
     magnitude: float | None = None
     magnitude_uncertainty: float | None = None
     measured_at: float = -math.inf
-    heard: list[float] = field(default_factory=list)
-    """How far its stations' data reached when it was last measured."""
+    heard: Floats = field(default_factory=lambda: np.zeros(0))
+    """What ``Sizer.heard`` gave when it was last measured."""
     readings: dict[int, tuple[float, float]] = field(default_factory=dict)
     """Magnitude and weight, by site."""
     cuts: dict[int, float] = field(default_factory=dict)

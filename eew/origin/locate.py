@@ -50,7 +50,7 @@ class Zone:
     radius_km: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Location:
     """The best source, and equally likely samples of where it may be."""
 

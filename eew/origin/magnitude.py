@@ -11,7 +11,7 @@ from eew.origin.event import Event, passage, rupture_s
 from eew.origin.network import Indices, Network
 from eew.origin.quantiles import median, quantile
 from eew.trigger.history import SPAN_S
-from eew.trigger.types import DISPLACEMENT, FRAME_S, HIGH_BAND, SIX_SECOND, WOOD_ANDERSON
+from eew.trigger.types import ACCELERATION, DISPLACEMENT, FRAME_S, HIGH_BAND, SIX_SECOND, WOOD_ANDERSON
 
 MAX_SITES = 40
 P_WINDOW_S = 4.0
@@ -102,6 +102,17 @@ class Sizer:
             magnitude = min(magnitude, float(magnitudes[nearest]) + 2 * STATION_SCATTER)
         by_distance = min(1, 0.6 * event.location.uncertainty_km / (float(median(windows.distance_km)) + 15))
         event.magnitude, event.magnitude_uncertainty = magnitude, float(np.hypot(error, by_distance / 2))
+
+    def heard(self, event: Event) -> Floats:
+        """For the sensors that are measured, a row of how far their data reach, then rows of ln peaks since P."""
+        network, history = self.network, self.network.history
+        rows = [(sensor, onset.time) for onset in event.onsets[:MAX_SITES] for sensor in network.sensors_at[onset.site]]
+        components, p = network.components[[sensor for sensor, _ in rows]], np.array([time for _, time in rows])
+        until = history.until[components]
+        end = np.maximum(until.max(axis=1, initial=-np.inf), p)
+        peaks = [history.largest(components, kind, p, end) for kind in (SIX_SECOND, WOOD_ANDERSON, ACCELERATION)]
+        peaks.append(history.largest(components[:, 0], DISPLACEMENT, p, end))
+        return np.array([np.maximum(until - p[:, None], 0).sum(axis=1), *np.log(np.maximum(peaks, 1e-30))])
 
     def _windows(self, event: Event, now: float) -> _Windows:
         network, history = self.network, self.network.history

@@ -3,13 +3,15 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from eew.eta.traveltimes import TravelTimes
 from eew.origin import onsets, rivals, swave
 from eew.origin.associate import Associator
 from eew.origin.clocks import wrong_clocks
 from eew.origin.event import Event, rupture_s
 from eew.origin.fitting import Fitter
-from eew.origin.magnitude import MAX_SITES, Sizer
+from eew.origin.magnitude import Sizer
 from eew.origin.network import Network
 from eew.origin.pool import Pool
 from eew.origin.settings import OriginSettings
@@ -23,6 +25,9 @@ EAGER_S = 15.0
 """For this long an earthquake is measured whenever its stations have news; later, once a second."""
 FEW = 4
 """With no more stations than this, it is twice as long, and one more is always news."""
+MANY, NEWS = 10, 0.1
+"""From this many stations, their data are news once the logarithms of their peaks have together grown this much, which
+moves a magnitude by about 0.01."""
 CLOCK_CHECK_S = 5.0
 MAX_EVENTS = 24
 CANCEL_SUPPORT, CANCEL_FELT_SUPPORT, CANCEL_AFTER_S = 0.35, 0.28, 1.5
@@ -52,7 +57,7 @@ class Tracker:
         self._sizer = Sizer(network, times)
         stations = settings.shaking_stations or trigger.min_stations
         self._watch = ShakingWatch(network, times, settings, shaking_levels_g, stations)
-        self._reviewed_at = -math.inf
+        self.reviewed_at = -math.inf
         onsets.warm()
         swave.warm()
 
@@ -64,7 +69,7 @@ class Tracker:
         stations = [index.get(name, -1) for name in other.network.station_ids]
         self._pool.carry_over(other._pool, stations)
         self.clock_offsets_s = {stations[s]: late for s, late in other.clock_offsets_s.items() if stations[s] >= 0}
-        self.events[:], self._reviewed_at = other.events, other._reviewed_at
+        self.events[:], self.reviewed_at = other.events, other.reviewed_at
         for event in self.events:
             event.members = {onset.site: onset for onset in event.members.values() if onset.move_to(network)}
             event.shaken = {stations[s]: pga_g for s, pga_g in event.shaken.items() if stations[s] >= 0}
@@ -82,9 +87,9 @@ class Tracker:
         for withdrawal in seen.withdrawals:
             if (onset := pool.withdraw(withdrawal)) and not (onset.owner or onset.echo_of):
                 self._watch.distrust(onset.station, withdrawal.time)
-        since, review = self._reviewed_at, abs(now - self._reviewed_at) >= REVIEW_S
+        since, review = self.reviewed_at, abs(now - self.reviewed_at) >= REVIEW_S
         if review:
-            self._reviewed_at = now
+            self.reviewed_at = now
 
         # Between reviews only what may decide a warning is weighed: new picks, amplitudes and strong shaking.
         before = {event: len(event.members) for event in self._active()}
@@ -95,7 +100,7 @@ class Tracker:
         pending = pool.pending(now) if changed else []
         for event in changed:
             event.measured_at, event.cuts = now, rivals.cuts(self._fitter, event, self.events, pending)
-            event.heard = self._heard(event)
+            event.heard = self._sizer.heard(event)
             self._sizer.measure(event, now)
         if review or stirred:
             changed += self._watch_shaking(max(since, now - self._max_latency_s), now)
@@ -111,13 +116,14 @@ class Tracker:
         if members_before < len(event.members) <= FEW or event.measured_at == -math.inf:
             return True
         if now - event.began < EAGER_S or (len(event.members) <= FEW and now - event.began < 2 * EAGER_S):
-            return review or self._heard(event) != event.heard
+            return review or self._has_news(event)
         return review and now - event.measured_at >= 1 - REVIEW_S / 2
 
-    def _heard(self, event: Event) -> list[float]:
-        network = self.network
-        sensors = [sensor for onset in event.onsets[:MAX_SITES] for sensor in network.sensors_at[onset.site]]
-        return list(network.history.until[network.components[sensors]].ravel().tolist())
+    def _has_news(self, event: Event) -> bool:
+        heard = self._sizer.heard(event)
+        if heard.shape != event.heard.shape or len(event.members) < MANY:
+            return not np.array_equal(heard, event.heard)
+        return bool(np.abs(heard[1:] - event.heard[1:]).max(axis=0, initial=0).sum() > NEWS)
 
     def _watch_shaking(self, since: float, now: float) -> list[Event]:
         """Gives the events whose recorded shaking has grown."""
