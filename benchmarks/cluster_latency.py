@@ -8,7 +8,7 @@ import time
 
 import numpy as np
 
-from benchmarks.stage import SECONDS, STATIONS, Scenario, SentAt, Stage, spread
+from benchmarks.stage import SECONDS, STATIONS, Scenario, SentAt, Stage, print_together
 from eew.engine.core import Engine
 from eew.engine.types import Step
 from eew.service import process
@@ -57,12 +57,12 @@ def main() -> None:
     """Print the delay beside its baseline."""
     scenario = Scenario()
     for name, webhooks in (("M7", False), ("M7 and webhooks", True)):
-        all_s, all_bare_s = [], []
+        runs = []
         for _ in range(RUNS):
             with scenario.staged(STARTING_S, webhooks=webhooks) as stage, Servers(stage.folder) as servers:
-                delays_s, bare_s = stage.delays_s(asyncio.run(_serve(stage, servers)))
-            all_s, all_bare_s = all_s + delays_s, all_bare_s + bare_s
-        print(f"{spread(f'packet to trigger, {name}', all_s)}\n{spread('bare MQTT round trip', all_bare_s)}")
+                runs.append(stage.timings(asyncio.run(_serve(stage, servers))))
+            print(f"  {runs[-1]}", flush=True)
+        print_together(name, runs)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@ trigger, beside a bare round trip through the same Mosquitto.
 
 Each trigger is timed from the oldest packet of the engine step that decided it, as the deciding one cannot have been
 sent earlier. The loaded runs add 10,000 webhook recipients, who follow every revision, and shake maps drawn without
-pause. One run's p99 is nearly its worst, so several are taken together.
+pause.
 """
 
 import asyncio
@@ -13,7 +13,7 @@ import time
 import numpy as np
 
 from benchmarks import synthetic
-from benchmarks.stage import QUIET_S, SECONDS, STATIONS, Scenario, SentAt, Stage, spread
+from benchmarks.stage import QUIET_S, SECONDS, STATIONS, Scenario, SentAt, Stage, print_together
 from eew.engine.core import Engine
 from eew.engine.types import Step
 from eew.service import process
@@ -80,15 +80,14 @@ async def _webhooks(rig: Rig) -> str:
 def main() -> None:
     """Print each run and all together, beside the baseline."""
     scenario = Scenario()
-    for name, runs in RUNS.items():
-        all_s, all_bare_s, loaded = [], [], "webhooks" in name
-        for run in range(runs):
+    for name, count in RUNS.items():
+        runs, loaded = [], "webhooks" in name
+        for _ in range(count):
             with scenario.staged(STARTING_S, webhooks=loaded) as stage:
                 sent_at, seen = asyncio.run(_serve(stage, loaded))
-                delays_s, bare_s = stage.delays_s(sent_at)
-            all_s, all_bare_s = all_s + delays_s, all_bare_s + bare_s
-            print(f"  {spread(f'run {run + 1}', delays_s)}; {seen}", flush=True)
-        print(f"{spread(f'packet to trigger, {name}', all_s)}\n{spread('bare MQTT round trip', all_bare_s)}")
+                runs.append(stage.timings(sent_at))
+            print(f"  {runs[-1]}\n    {seen}", flush=True)
+        print_together(name, runs)
 
 
 if __name__ == "__main__":

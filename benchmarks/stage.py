@@ -8,6 +8,7 @@ import asyncio
 import itertools
 import json
 import multiprocessing
+import os
 import socket
 import struct
 import tempfile
@@ -37,6 +38,7 @@ from tests.support.mosquitto import Mosquitto
 
 STATIONS, SPACING_KM, QUIET_S, SECONDS = 1000, 6.0, 10.0, 40.0
 TARGETS, THRESHOLDS, WEBHOOKS = 40, np.arange(3.0, 8.0, 0.5), 10_000
+ECHO_EVERY_S = 0.1
 SLICES = 25
 """Each station sends at one of this many moments of a packet's length."""
 _STAMP_AT = 20
@@ -87,19 +89,33 @@ def _stations(listener: socket.socket, slices: list[Slice], start: int) -> None:
     time.sleep(60)
 
 
-async def _subscribe(pipe: Connection, port: int) -> None:
+def _stolen_s() -> float:
+    """Processor time that the host has given to other virtual machines, for each core."""
+    ticks = int(Path("/proc/stat").read_text().split(maxsplit=9)[8])
+    return ticks / os.sysconf("SC_CLK_TCK") / os.cpu_count()
+
+
+async def _subscribe(pipe: Connection, port: int, start: float) -> None:
     heard, bare_s = [], []
-    async with make_client(MqttSettings(port=port), None, "subscriber") as client:
+
+    async def echo() -> None:
+        await asyncio.sleep(start + QUIET_S - time.time())
+        stolen_s = _stolen_s()
+        while time.time() < start + SECONDS:
+            await client.publish("bare", json.dumps(time.time()), qos=1)
+            await asyncio.sleep(ECHO_EVERY_S)
+        share = (_stolen_s() - stolen_s) / (SECONDS - QUIET_S)
+        asyncio.get_running_loop().add_reader(pipe.fileno(), lambda: pipe.send((pipe.recv(), heard, bare_s, share)))
+
+    async with make_client(MqttSettings(port=port), None, "subscriber") as client, asyncio.TaskGroup() as tasks:
         await client.subscribe([("bare", 1), ("eew/shutdown/#", 1)])
-        for _ in range(200):
-            began = time.time()
-            await client.publish("bare", b"{}", qos=1)
-            await anext(client.messages)
-            bare_s.append(time.time() - began)
-        asyncio.get_running_loop().add_reader(pipe.fileno(), lambda: pipe.send((pipe.recv(), bare_s, heard)))
+        tasks.create_task(echo())
         async for message in client.messages:
-            at, trigger = time.time(), json.loads(message.payload)
-            heard.append(((trigger["event_id"], trigger["revision"]), at))
+            at, body = time.time(), json.loads(message.payload)
+            if message.topic.value == "bare":
+                bare_s.append(at - body)
+            else:
+                heard.append(((body["event_id"], body["revision"]), at))
 
 
 async def _receive(listener: socket.socket) -> None:
@@ -119,6 +135,19 @@ def _settings(folder: Path, record: Record, source_port: int, hook_port: int | N
     return files | {"source": [{"kind": "seedlink", "host": "127.0.0.1", "port": source_port, "protocol": 4}]}
 
 
+class Timings(NamedTuple):
+    """Of one run, during its earthquake."""
+
+    triggers_s: list[float]
+    bare_s: list[float]
+    """Round trips through the same broker."""
+    stolen: float
+    """The share of the processors' time that a virtual machine's host took."""
+
+    def __str__(self) -> str:
+        return f"{_spread(self.triggers_s)}; {self.stolen:.0%} of the time stolen by the host"
+
+
 class Stage(NamedTuple):
     """What a service is to run on."""
 
@@ -128,11 +157,11 @@ class Stage(NamedTuple):
     """When the stations begin."""
     subscriber: Connection
 
-    def delays_s(self, sent_at: SentAt) -> tuple[list[float], list[float]]:
-        """Of the triggers, and of bare round trips through the same broker."""
+    def timings(self, sent_at: SentAt) -> Timings:
+        """Once the run is over."""
         self.subscriber.send(None)
-        _, bare_s, heard = self.subscriber.recv()
-        return [at - sent_at[revision] for revision, at in heard], bare_s
+        _, heard, bare_s, stolen = self.subscriber.recv()
+        return Timings([at - sent_at[revision] for revision, at in heard], bare_s, stolen)
 
 
 class Scenario:
@@ -154,7 +183,7 @@ class Scenario:
             (to_subscriber, its), start = FORK.Pipe(), round(time.time() + starting_s)
             for job in (
                 lambda: _stations(seedlink, self._slices, start),
-                lambda: asyncio.run(_subscribe(its, broker.port)),
+                lambda: asyncio.run(_subscribe(its, broker.port, start)),
                 lambda: asyncio.run(_receive(hooks)),
             ):
                 helper = FORK.Process(target=job, daemon=True)
@@ -165,7 +194,12 @@ class Scenario:
             yield Stage(folder, settings, start, to_subscriber)
 
 
-def spread(name: str, delays_s: Sequence[float]) -> str:
-    """A line of figures."""
+def print_together(name: str, runs: Sequence[Timings]) -> None:
+    """One run's p99 is nearly its worst, so several are taken as one."""
+    print(f"packet to trigger, {name}: {_spread([delay for run in runs for delay in run.triggers_s])}")
+    print(f"bare MQTT round trip meanwhile: {_spread([delay for run in runs for delay in run.bare_s])}")
+
+
+def _spread(delays_s: Sequence[float]) -> str:
     median, p99, worst = np.percentile(delays_s, [50, 99, 100]) * 1000
-    return f"{name}: median {median:.1f} ms, p99 {p99:.1f} ms, worst of {len(delays_s)} {worst:.1f} ms"
+    return f"median {median:.1f} ms, p99 {p99:.1f} ms, worst of {len(delays_s)} {worst:.1f} ms"
