@@ -31,6 +31,7 @@ TICK_S = 0.5
 LONGEST_REST_S = 0.2
 URGENT_RETRIES = 2
 HELD_S = 1.0
+PAST_S = 10.0
 _RANKS = {"shutdown": 0, "warning": 0, "cancel": 0, "update": 1, "missed": 2, "summary": 3}
 
 
@@ -46,6 +47,11 @@ class Event:
     passed_over: set[str] = field(default_factory=set)
     before_restart: Sequence[Bulletin] = ()
     swept: dict["Sweeper", tuple[Bulletin, int, float]] = field(default_factory=dict)
+
+    @property
+    def is_past(self) -> bool:
+        """Its shaking and its last revision lie a while back, so whatever is still owed is in no hurry."""
+        return time.time() > self.bulletin.settled_at + PAST_S
 
 
 @dataclass(eq=False, slots=True)
@@ -165,14 +171,15 @@ class Sweeper:
         self.wanted = asyncio.Event()
 
     def pending(self, now: float | None = None) -> list[Event]:
-        """The earthquakes that have news or, given the time, need another look: actual and newest first."""
+        """The earthquakes that have news or, given the time, need another look: the most urgent first."""
         found = []
-        for event in reversed(self._fanout.events.values()):
+        for event in self._fanout.events.values():
             bulletin, version, at = event.swept.get(self, (None, 0, 0.0))
             timed = now is not None and at <= event.bulletin.settled_at and now >= at + self._tick_s
             if timed or bulletin is not event.bulletin or version != self._fanout.roster.version:
                 found.append(event)
-        return sorted(found, key=lambda event: (self in event.swept, event.bulletin.status != "actual"))
+        found.sort(key=lambda event: -event.bulletin.solution.issued_at)
+        return sorted(found, key=lambda event: (event.is_past, self in event.swept, event.bulletin.status != "actual"))
 
     async def run(self) -> None:
         """Work until cancelled."""
@@ -180,8 +187,10 @@ class Sweeper:
             self.wanted.clear()
             for event in self.pending(time.time()):
                 await self._sweep(event)
-                if any(self not in other.swept for other in self._fanout.events.values()):
-                    break  # A new earthquake does not wait for the rest of the round.
+                # A new earthquake does not wait for the rest of the round, nor news of a present one for past ones.
+                if any(not other.is_past and (event.is_past or self not in other.swept) for other in self.pending()):
+                    self.wanted.set()
+                    break
             self._fanout.forget_closed()
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(TICK_S):
@@ -201,7 +210,8 @@ class Sweeper:
                 concerned = is_news or member.summary or member.role == "person"
                 concerned = concerned and not _waits(event, member, threads)
             else:
-                concerned = is_news and bool(event.before_restart or event.bulletin.reached(member.interest))
+                perhaps_warned = event.before_restart and event.bulletin.update.state == "cancelled"
+                concerned = is_news and bool(perhaps_warned or event.bulletin.reached(member.interest))
             if concerned and fanout.visit(event, member, time.time()) and self._sorting:
                 self._sorting.close(SORTING_S)
             if time.monotonic() > pause_at:

@@ -1,5 +1,7 @@
 """One person and several earthquakes at once, and people whom a channel will not reach."""
 
+import time
+
 from eew.notify.settings import NotifySettings
 from tests.support.mosquitto import subscribed
 from tests.support.updates import TARGETS, until, update
@@ -59,3 +61,17 @@ async def test_a_change_of_detection_does_not_wait_for_the_next_heartbeat(notify
         for state in ("ok", "blind"):
             notifier.set_detection(state)
             await until(lambda state=state: state in [beat["detection"] for beat in heard.on("eew/heartbeat")])
+
+
+async def test_after_a_restart_a_present_earthquake_goes_before_those_of_the_last_hour(notifying, receiver, tmp_path):
+    async with notifying(path=tmp_path / "db") as notifier:
+        for number in range(20):
+            notifier.publish(update(now=time.time() - 900 + number, source={"event_id": f"past-{number}"}), "actual")
+        notifier.publish(update(), "actual")
+    async with notifying(receiver.recipient(), path=tmp_path / "db") as notifier:
+        sweeper = notifier._fanout.sweepers[1]
+        await notifier.cancel("past-3")
+        order = [event.bulletin.solution.event_id for event in sweeper.pending()]
+        assert order[:4] == ["past-3", "quake", "past-19", "past-18"]
+        assert await notifier.drain(60)
+    assert [post.json["event_id"] for post in receiver.posts if post.json["kind"] == "warning"] == ["quake"]

@@ -103,7 +103,6 @@ class Employer(Notifier):
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(RELOADING_S):
                     await self._ask(link, "reload", listing)
-            self._news.set()
 
     async def _ask(self, link: Link, word: str, *arguments: object) -> bool:
         """False if the courier fails before it has answered."""
@@ -124,10 +123,13 @@ class Employer(Notifier):
     def _slot_of(self, name: str) -> int:
         return slot_of(self._roster.members.get(name))
 
+    def _wants_courier(self) -> bool:
+        return 0 < self._settings.alerts.courier_from <= len(self._roster.members) - len(self._roster.triggers)
+
     async def _keep_employing(self) -> None:
         """Raises ``ChildProcessError`` when a courier has failed, once its work has been taken back."""
         while True:
-            if self._restored and 0 < self._settings.alerts.courier_from <= len(self._roster.others):
+            if self._restored and self._wants_courier():
                 await self._employ()
             await asyncio.sleep(_LOOK_S)
 
@@ -152,7 +154,7 @@ class Employer(Notifier):
             raise ChildProcessError(f"{cause}; meanwhile the service tells everyone itself")
 
     async def _work_with(self, process: asyncio.subprocess.Process, link: Link) -> None:
-        """Until the courier fails, or a reload turns it off."""
+        """Until the courier fails, or is idle and no longer wanted."""
         await self._brief(link)
         async with asyncio.timeout(STARTING_S):
             while await self._hear(link) != "state":
@@ -160,11 +162,14 @@ class Employer(Notifier):
         async with asyncio.TaskGroup() as group:
             tasks = [*map(group.create_task, (self._keep_hearing(link), self._watch_over(link), self._shadow.run()))]
             await self._hand_over(process)
-            while self._settings.alerts.courier_from:
+            while True:
                 self._news.clear()
                 await self._forward(link)
-                await self._news.wait()
-            await self._ask(link, "drain", 1.0, False)
+                if not self._wants_courier() and await self._ask(link, "drain", 0.0, False):
+                    break
+                with contextlib.suppress(TimeoutError):
+                    async with asyncio.timeout(BEAT_S):
+                        await self._news.wait()
             for task in tasks:
                 task.cancel()
 
@@ -199,7 +204,8 @@ class Employer(Notifier):
                     link.send("revision", _packed(event.bulletin), event.bulletin.status)
                     shadow.note_given(event, event.bulletin)
                 # One at a time and the newest first, since a new courier has the last hour's to learn.
-                if unknown := next(itertools.filterfalse(shadow.latest, reversed(behind)), None):
+                unknowns = itertools.filterfalse(shadow.latest, behind)
+                if unknown := max(unknowns, key=lambda event: event.bulletin.solution.issued_at, default=None):
                     latest = unknown.bulletin
                     link.send("event", await self._handover(unknown))
                     shadow.note_given(unknown, latest)
