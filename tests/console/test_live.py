@@ -61,6 +61,9 @@ async def test_the_live_field_and_traces_show_the_shaking(rig):
 
     now = rig.service.clock.now()
     rig.service.clock.now = lambda: now  # so that the data stays live while a worker starts
+    # The service does both once a second, and the record may have been played in less.
+    rig.service.watch.network = await rig.service.watch.call(lambda engine: engine.network())
+    rig.service.tick()
     mmi = np.array((await rig.get("/api/live/field.json"))["mmi"], dtype=float)
     assert np.nanmax(mmi) > 5
     assert np.isnan(mmi[0, 0])
