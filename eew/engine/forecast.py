@@ -1,6 +1,7 @@
 """How hard and how soon each target will shake: the stronger of what the source and the nearby stations say."""
 
 from collections.abc import Sequence
+from itertools import repeat
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -110,7 +111,9 @@ class Forecaster:
         peaks[:, ~known] = None
         timing = *arrivals.tolist(), ends.tolist()
         basis = np.where(ln_nearby > ln_source, "neighbours", "source").tolist()
-        return tuple(map(Forecast, self._targets, distance.tolist(), *peaks.tolist(), *timing, basis))
+        odds = repeat(None), shaking.sigma.tolist(), repeat(self._predictor.settings.scale)
+        measure = repeat(self._predictor.settings.intensity_from)
+        return tuple(map(Forecast, self._targets, distance.tolist(), *peaks.tolist(), *timing, basis, *odds, measure))
 
     def _find_paths(self, source: Location) -> _Paths:
         distance = distance_km(source.latitude, source.longitude, self._latitude, self._longitude)

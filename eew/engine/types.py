@@ -1,6 +1,9 @@
 """What comes out of the engine."""
 
+import math
 from dataclasses import dataclass
+from functools import lru_cache
+from statistics import NormalDist
 from typing import Literal
 
 import numpy as np
@@ -9,14 +12,22 @@ from numpy.typing import NDArray
 from eew.eta.types import Target
 from eew.geo import Floats
 from eew.origin.types import Solution
+from eew.shaking.intensity import SCALES
+from eew.shaking.settings import Measure, ScaleName
 from eew.trigger.types import Note, Pick
 
 EventState = Literal["active", "cancelled", "ended"]
 
+DEFAULT_CHANCE = 0.2
+"""The chance at which a recipient acts unless it chooses another. It is low, as a miss costs more than an alarm."""
+
 
 @dataclass(frozen=True, slots=True)
 class Forecast:
-    """How hard and how soon one target will shake."""
+    """How hard and how soon one target will shake.
+
+    The peaks are lognormal. ``mmi``, ``pga_g`` and ``pgv_cms`` are medians, and PGA is the larger horizontal's.
+    """
 
     target: Target
     distance_km: float
@@ -34,6 +45,54 @@ class Forecast:
     """Which forecast was the stronger: that from the source, or that from stations near the target."""
     covered_by: str | None = None
     """A stronger earthquake of the last minutes for which the target was warned. While set, no new warning is due."""
+    sigma: float = 0.0
+    """Standard deviation of the peaks' natural logarithm. At 0 the forecast states no odds, and counts as certain."""
+    scale: ScaleName = "worden2012"
+    intensity_from: Measure = "pga"
+
+    def chance(self, level_g: float) -> float:
+        """The probability that PGA at the target will reach this level. It is 0 while the size is unknown."""
+        return _exceedance(self.pga_g, level_g, self.sigma)
+
+    def chance_of_mmi(self, mmi: float) -> float:
+        """The probability that intensity at the target will reach this value."""
+        if self.mmi is None or not self.sigma:
+            return float(self.mmi is not None and self.mmi >= mmi)
+        return _exceedance(self._peak, _peak_at(self.scale, self.intensity_from, mmi), self.sigma)
+
+    def mmi_at(self, chance: float) -> float | None:
+        """The intensity that will be reached with this probability, which lies between 0 and 1."""
+        if self._peak is None or not self.sigma:
+            return self.mmi
+        peak = self._peak * math.exp(-NormalDist().inv_cdf(chance) * self.sigma)
+        return float(SCALES[self.scale][self.intensity_from].mmi(peak))
+
+    @property
+    def mmi_low(self) -> float | None:
+        """The 10th percentile of intensity."""
+        return self.mmi_at(0.9)
+
+    @property
+    def mmi_high(self) -> float | None:
+        """The 90th percentile of intensity."""
+        return self.mmi_at(0.1)
+
+    @property
+    def _peak(self) -> float | None:
+        return self.pga_g if self.intensity_from == "pga" else self.pgv_cms
+
+
+@lru_cache(maxsize=1024)
+def _peak_at(scale: ScaleName, measure: Measure, mmi: float) -> float:
+    return float(SCALES[scale][measure].peak(mmi)) if mmi > 1 else 0.0
+
+
+def _exceedance(median: float | None, level: float, sigma: float) -> float:
+    if median is None:
+        return 0.0
+    if not sigma or level <= 0 or median <= 0:
+        return float(median >= level)
+    return 0.5 * math.erfc(math.log(level / median) / (sigma * math.sqrt(2)))
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,23 +1,20 @@
 """Magnitude from the first of P, handed over to the whole wave train as it arrives."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 
 from eew.eta.traveltimes import TravelTimes
 from eew.geo import Floats
-from eew.origin.event import Event, passage, rupture_s
+from eew.origin.event import Event, rupture_s
 from eew.origin.network import Indices, Network
-from eew.origin.quantiles import median, quantile
+from eew.origin.quantiles import median
+from eew.origin.windows import NOISE_S, Windows, sound_windows
 from eew.trigger.history import SPAN_S
 from eew.trigger.types import ACCELERATION, DISPLACEMENT, FRAME_S, HIGH_BAND, SIX_SECOND, WOOD_ANDERSON
 
 MAX_SITES = 40
 P_WINDOW_S = 4.0
 MIN_SNR = 3.0
-NOISE_S = 10.0
-RECOVERY_S = 300.0
 STATION_SCATTER, SCALE_ERROR = 0.35, 0.3
 S_OVER_P = 6.0
 """Horizontal S over vertical P in a Wood-Anderson record."""
@@ -50,23 +47,6 @@ def local_magnitude(peak_m: Floats, distance_km: Floats, depth_km: float) -> Flo
     return np.asarray(_log(peak_m * 2080e3) + 1.11 * _log(reach / 100) + 0.00189 * (reach - 100) + 3.0)
 
 
-@dataclass(frozen=True, slots=True)
-class _Windows:
-    """For each sensor, the part of its record that is this earthquake's and is sound."""
-
-    sites: Indices
-    components: Indices
-    distance_km: Floats
-    p: Floats
-    p_end: Floats
-    s: Floats
-    end: Floats
-    upset: NDArray[np.bool_]
-    """An earlier earthquake clipped it, and its long periods have not recovered."""
-    cut_short: NDArray[np.bool_]
-    """Clipping, another earthquake or the end of the data leaves only a lower bound."""
-
-
 class Sizer:
     """Measures events on one network."""
 
@@ -76,7 +56,7 @@ class Sizer:
 
     def measure(self, event: Event, now: float) -> None:
         """Set the event's magnitude from all that its stations have recorded."""
-        windows = self._windows(event, now)
+        windows = sound_windows(self.network, self._times, event, event.onsets[:MAX_SITES], now)
         if not len(windows.sites):
             return
         magnitudes, quality = self._read(event, windows)
@@ -114,36 +94,7 @@ class Sizer:
         peaks.append(history.largest(components[:, 0], DISPLACEMENT, p, end))
         return np.array([np.maximum(until - p[:, None], 0).sum(axis=1), *np.log(np.maximum(peaks, 1e-30))])
 
-    def _windows(self, event: Event, now: float) -> _Windows:
-        network, history = self.network, self.network.history
-        rows = [
-            (sensor, onset.site, onset.time)
-            for onset in event.onsets[:MAX_SITES]
-            for sensor in network.sensors_at[onset.site]
-            if network.calibrated[sensor] and network.components[sensor, 0] >= 0
-        ]
-        sensors, sites = (np.array([row[column] for row in rows], dtype=np.intp) for column in (0, 1))
-        p, stations = np.array([row[2] for row in rows]), network.station_of_sensor[sensors]
-        waves, components = passage(network, self._times, event, stations), network.components[sensors]
-        cuts = np.array([event.cuts.get(site, np.inf) for site in sites.tolist()])
-        end = np.minimum(waves.over + 3 + 0.05 * waves.distance_km, np.maximum(cuts, p + 2 * FRAME_S))
-        until = history.until[components[:, 0]]
-        # Clipping spoils the integrated record from then on, and for as long as the filters remember it.
-        sound = history.unclipped_until(components, p - NOISE_S, np.minimum(end, until))
-        cut_short = (sound < np.minimum(end, until)) | (until < np.minimum(end, now - 10))
-        cut_short |= cuts < np.minimum(waves.over, until)
-        # S read as P would add half a unit, so P's window ends where S may first come, or was seen to.
-        soonest = p + 0.9 * quantile(event.location.s_lags_s(self._times, network.points[stations]), 0.2)
-        seen = np.array([event.s_times.get(site, np.inf) for site in sites.tolist()]) - FRAME_S
-        p_end = np.maximum(np.minimum(soonest, seen) // FRAME_S * FRAME_S, p + 2 * FRAME_S)
-        s = np.maximum(p + 0.9 * (waves.s - waves.p), p_end)
-        clipped_at = np.fmax.reduce(history.clipped_at[components], axis=1)
-        upset = (history.unclipped_until(components, p - SPAN_S, p) < p) | (
-            (p - RECOVERY_S < clipped_at) & (clipped_at < p)
-        )
-        return _Windows(sites, components, waves.distance_km, p, p_end, s, sound, upset, cut_short)
-
-    def _read(self, event: Event, w: _Windows) -> tuple[Floats, Floats]:
+    def _read(self, event: Event, w: Windows) -> tuple[Floats, Floats]:
         """Each sensor's magnitude, and how far it can be trusted."""
         place, vertical = (w.distance_km, event.location.depth_km), w.components[:, 0]
 

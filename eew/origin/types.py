@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from eew.shaking.rupture import Rupture
 from eew.times import iso
 
 Method = Literal["picks", "shaking", "manual"]
@@ -44,6 +45,8 @@ class Solution:
     method: Method = "picks"
     """Located from P picks, placed at the strongest shaking, or entered by an operator."""
     arrivals: tuple[Arrival, ...] = ()
+    rupture: Rupture | None = None
+    """The fault that has broken so far, once the pattern of shaking shows its direction."""
 
     def to_json(self) -> dict[str, object]:
         """The public form, without the arrivals."""
