@@ -3,16 +3,23 @@
 import json
 import zlib
 from dataclasses import fields, is_dataclass
-from typing import Any
+from functools import cache
+from typing import Any, TypeVar, cast
 
 from pydantic_core import PydanticSerializationError, to_json
 
 from eew.engine.types import Forecast, Update
 from eew.eta.types import Target
 from eew.origin.types import Arrival, Solution
+from eew.shaking.rupture import Rupture
+
+T = TypeVar("T")
 
 VERSION = 1
-"""Fields are kept by name, so a new one with a default needs no new version; a renamed or removed one does."""
+"""Fields are kept by name. A reader gives a missing one its default and ignores one that it does not know.
+
+So a new field with a default needs no new version, and a renamed or removed one does.
+"""
 
 
 def plain(value: Any) -> object:
@@ -35,9 +42,22 @@ def unpack(packed: bytes) -> Update:
         raise ValueError("an update packed by another version of eew")
     try:
         update = json.loads(zlib.decompress(packed[1:]))
-        arrivals = tuple(Arrival(**arrival) for arrival in update["solution"]["arrivals"])
-        solution = Solution(**update["solution"] | {"arrivals": arrivals})
-        forecasts = tuple(Forecast(**f | {"target": Target(**f["target"])}) for f in update["forecasts"])
-        return Update(**update | {"solution": solution, "forecasts": forecasts})
-    except (zlib.error, KeyError, TypeError) as error:
+        source = update["solution"]
+        arrivals = tuple(_build(Arrival, arrival) for arrival in source["arrivals"])
+        rupture = _build(Rupture, source["rupture"]) if source.get("rupture") else None
+        solution = _build(Solution, source | {"arrivals": arrivals, "rupture": rupture})
+        forecasts = tuple(_build(Forecast, f | {"target": _build(Target, f["target"])}) for f in update["forecasts"])
+        return _build(Update, update | {"solution": solution, "forecasts": forecasts})
+    except (zlib.error, AttributeError, KeyError, TypeError) as error:
         raise ValueError(f"a damaged update: {error}") from None
+
+
+@cache
+def _field_names(kind: type) -> frozenset[str]:
+    return frozenset(field.name for field in fields(kind))
+
+
+def _build(kind: type[T], values: dict[str, Any]) -> T:
+    """A dataclass from those of the values that it has fields for."""
+    known = _field_names(cast(type, kind))
+    return kind(**(values if values.keys() <= known else {name: values[name] for name in known & values.keys()}))

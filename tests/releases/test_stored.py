@@ -32,7 +32,7 @@ from tests.support.mailbox import Mailbox
 from tests.support.service import running
 
 
-@pytest.fixture(params=["bbbd9db"])
+@pytest.fixture(params=["bbbd9db", "9cffcf5"])
 def release(request):
     return Path(__file__).with_name(request.param)
 
@@ -80,6 +80,15 @@ def test_its_record_has_every_sample_and_replays(release, answers, caplog):
     assert [event.last.stations for event in replay(record).events] == [3]
 
 
+async def test_its_forecasts_state_no_odds_and_so_count_as_certain(answers, database):
+    async with Store(database) as store:
+        updates = await store.read(events.updates, answers["event"])
+    assert {update.solution.rupture for update in updates} == {None}
+    for forecast in updates[-1].forecasts:
+        assert forecast.mmi_low == forecast.mmi == forecast.mmi_high
+        assert [forecast.chance(forecast.pga_g * factor) for factor in (1, 1.01)] == [1, 0]
+
+
 async def test_its_messages_on_the_bus_say_what_its_database_does(release, answers, database):
     config = Config.model_validate({"cluster": {"servers": ["127.0.0.1"], "password": "never connected"}})
     inventory, node = open_record(release / "record").inventory, Node(config.cluster, "web", "web", exercise=False)
@@ -95,7 +104,8 @@ async def test_its_messages_on_the_bus_say_what_its_database_does(release, answe
         attempts = await store.read(deliveries.attempts, answers["event"])
     assert node.bus.unreadable == 0
     assert heard["update"] == updates
-    assert [update.state for update in updates] == ["active"] * 4 + ["cancelled"]
+    revisions = answers["routes"][f"/api/events/{answers['event']}"]["revision"]
+    assert [update.state for update in updates] == ["active"] * (revisions - 1) + ["cancelled"]
     assert heard[answers["event"]] == [attempt for attempt in attempts if attempt.channel != "feed"]
     assert heard["recipient"] == [one["name"] for one in answers["routes"]["/api/recipients"]["recipients"]]
     assert {beat.role for beat in node.lease.peers.values()} == {"decider", "worker"}

@@ -1,8 +1,10 @@
 """The database: its versions, its limits, and what goes in and out."""
 
 import io
+import json
 import os
 import sqlite3
+import zlib
 from contextlib import closing
 from dataclasses import replace
 
@@ -14,6 +16,7 @@ from hypothesis import strategies as st
 from eew.engine.alerts import AlertLedger
 from eew.errors import InputError
 from eew.origin.types import Arrival
+from eew.shaking.rupture import Rupture
 from eew.store import audit, codec, database, events, export, recipients, retention
 from eew.store.database import Store, connect
 from eew.store.schema import MIGRATIONS, migrate
@@ -113,6 +116,14 @@ def test_codec_loses_nothing_and_refuses_junk(reason, depth_km, junk):
     assert codec.unpack(codec.pack(sent)) == sent
     with pytest.raises(ValueError, match="update"):
         codec.unpack(b"\x01" + junk)
+
+
+def test_codec_keeps_the_rupture_and_the_odds_and_ignores_fields_of_a_later_release():
+    source = {"arrivals": ARRIVALS, "rupture": Rupture(38.1, 22.6, 105.0, 4.0, 31.5)}
+    sent = update(now=T0, source=source, sigma=0.71, scale="table", intensity_from="pgv")
+    assert codec.unpack(codec.pack(sent)) == sent
+    later = json.loads(zlib.decompress(codec.pack(sent)[1:]), object_hook=lambda part: part | {"not_yet_known": [1]})
+    assert codec.unpack(b"\x01" + zlib.compress(json.dumps(later).encode())) == sent
 
 
 def test_size_is_bounded_by_removing_the_least_valuable_history(db, tmp_path):
