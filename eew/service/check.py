@@ -21,6 +21,7 @@ from eew.service.cluster.check import check_cluster
 from eew.service.core import DATABASE
 from eew.service.player import describe_replay
 from eew.service.setup import Setup, read_setup
+from eew.shaking.advice import review
 from eew.stations.settings import (
     DssSettings,
     LiveSourceSettings,
@@ -48,6 +49,8 @@ async def check(config: Config, timeout_s: float) -> list[Finding]:
         findings.append(Finding("error", "files", f"{error}; the service would leave that row out"))
     busy = datadir.is_claimed(config.data_dir)
     findings += [*_check_network(setup), await asyncio.to_thread(_check_engine, setup), *_check_disk(config)]
+    places = [*setup.inventory.stations.values()] or setup.targets
+    findings += [Finding(level, "shaking", message) for level, message in review(config.shaking, places)]
     findings += [] if busy or config.cluster else _check_ports(config)
     if not config.source:
         findings.append(Finding("error", "sources", "there are none, so nothing is detected; add a [[source]]"))

@@ -20,6 +20,9 @@ from eew.eta.types import Target
 from eew.geo import from_plane
 from eew.replay.nearby import nearby_targets
 from eew.replay.record import DEFAULT_RECORD, shipped_folder
+from eew.shaking.advice import model_to_write, regions_of
+from eew.shaking.regions import Region
+from eew.shaking.settings import ModelChoice
 from eew.stations.instruments import find_instrument, nominal_channels
 from eew.stations.inventory import read_inventory, write_stations_csv
 from eew.stations.settings import SEEDLINK_PORT, split_address
@@ -46,6 +49,16 @@ class Starter:
     seedlink: tuple[str, int] | None
     rehearsal: bool
     """Nothing was given, so it replays the shipped earthquake."""
+
+    @property
+    def regions(self) -> list[Region]:
+        """Where the network lies, the main region first."""
+        return regions_of([*self.inventory.stations.values(), *self.targets])
+
+    @property
+    def model(self) -> ModelChoice:
+        """The ground-motion model to write. A rehearsal's stations will be replaced, so it names none."""
+        return "auto" if self.rehearsal else model_to_write(self.regions)
 
 
 def files_to_write(folder: Path, inventory_file: Path | None = None) -> tuple[str, ...]:
@@ -98,6 +111,8 @@ def write_starter(folder: Path, starter: Starter, names: Sequence[str]) -> None:
         .from_string(template)
         .render(
             vars(starter),
+            region=starter.regions[0],
+            model=starter.model,
             topic=f"eew-{secrets.token_hex(10)}",
             first_target=json.dumps(starter.targets[0].name, ensure_ascii=False),
         )

@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 
 from eew.geo import Floats
 from eew.shaking.intensity import SCALES, WORDEN_PGA, WORDEN_PGV
-from eew.shaking.models.base import Case, Estimate, Range
+from eew.shaking.models.base import Case, Estimate, Model, Range
 from eew.shaking.models.registry import MODELS
-from eew.shaking.settings import ShakingSettings
+from eew.shaking.regions import ELSEWHERE, choose_model
+from eew.shaking.settings import ModelName, ShakingSettings
 from eew.shaking.sites import SitePoint, Sites
 
 # Along Worden's upper lines PGV goes as this power of PGA. A derived PGV follows it at every level, so that it
@@ -34,11 +35,15 @@ class Shaking:
 
 
 class Predictor:
-    """Predicts with one model, ground and scale. Reads the site file when built; safe to share between threads."""
+    """Predicts with one model, ground and scale. Reads the site file when built; safe to share between threads.
+
+    Use :meth:`for_source` wherever the earthquake's place is known. Until then, ``auto`` means akkar2014.
+    """
 
     def __init__(self, settings: ShakingSettings | None = None) -> None:
         self.settings = settings or ShakingSettings()
-        self.model = MODELS[self.settings.model]
+        self.model_name: ModelName = ELSEWHERE.model if self.settings.model == "auto" else self.settings.model
+        self._by_model = {self.model_name: self}
         self._scale = SCALES[self.settings.scale]
         self.sites = Sites(self.settings.vs30, self.settings.site_radius_km)
         if self.settings.sites is not None:
@@ -46,10 +51,25 @@ class Predictor:
 
             self.sites = read_sites(self.settings.sites, self.sites)
 
+    @property
+    def model(self) -> Model:
+        """The model that :attr:`model_name` names."""
+        return MODELS[self.model_name]
+
+    def for_source(self, latitude: float, longitude: float, depth_km: float) -> "Predictor":
+        """The predictor whose model suits an earthquake here. For one model it is always the same object."""
+        name = choose_model(self.settings, latitude, longitude, depth_km)
+        if name not in self._by_model:
+            other = copy.copy(self)
+            other.model_name = name
+            self._by_model.setdefault(name, other)
+        return self._by_model[name]
+
     def with_sites(self, points: Iterable[SitePoint]) -> "Predictor":
         """A predictor that also knows these points, such as approved boreholes."""
         other = copy.copy(self)
         other.sites = self.sites.with_points(points)
+        other._by_model = {other.model_name: other}
         return other
 
     def vs30_at(self, latitude: ArrayLike, longitude: ArrayLike) -> Floats:
@@ -107,7 +127,7 @@ class Predictor:
             ("depth", depth_km, self.model.depths_km, " km"),
         )
         return [
-            f"{what} {value:.4g}{unit} is outside the range of {self.settings.model} ({_span(limits)}{unit})"
+            f"{what} {value:.4g}{unit} is outside the range of {self.model_name} ({_span(limits)}{unit})"
             for what, values, limits, unit in checks
             if limits is not None and (value := _outlier(np.asarray(values), limits)) is not None
         ]

@@ -15,6 +15,7 @@ ModelName = Literal[
     "megawati2010",
     "allen2012",
 ]
+ModelChoice = Literal[ModelName, "auto"]
 Mechanism = Literal["unspecified", "strike-slip", "normal", "reverse"]
 ScaleName = Literal["worden2012", "table"]
 Measure = Literal["pga", "pgv"]
@@ -26,8 +27,10 @@ MIN_VS30, MAX_VS30 = 50.0, 5000.0
 class ShakingSettings(Settings):
     """The ground-motion model, the ground and the intensity scale, for forecasts and for maps."""
 
-    model: ModelName = "akkar2014"
-    """The ground-motion model."""
+    model: ModelChoice = "auto"
+    """The ground-motion model. `auto` chooses one for each earthquake, by its depth and region."""
+    deep_model: ModelName | None = None
+    """The model for earthquakes deeper than 60 km. Left out, `model` decides for them too."""
     mechanism: Mechanism = "unspecified"
     """The style of faulting usual in the region. Only akkar2014 and bssa2014 use it."""
     vs30: float = Field(500.0, ge=MIN_VS30, le=MAX_VS30)

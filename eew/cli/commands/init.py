@@ -38,6 +38,7 @@ def init(
     for typed, place in zip(city or (), starter.places, strict=True):
         print(f"  took {typed} to be {place.label} ({place.latitude:.2f}, {place.longitude:.2f})")
     print(f"  will warn {', '.join(target.name for target in starter.targets)}")
+    print(f"  will forecast shallow earthquakes with {starter.regions[0].model}, for {starter.regions[0].name}")
     for station, port in starter.shakes:
         print(f"  on {station}, send the Datacast to this machine's address, port {port}")
     if starter.rehearsal:

@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _MODELS = (
-    "akkar2014 (the default), bssa2014, youngs1997-interface, youngs1997-intraslab, raghukanth2007, megawati2010 "
-    "or allen2012."
+    "auto (the default: by depth and region), akkar2014, bssa2014, youngs1997-interface, youngs1997-intraslab, "
+    "raghukanth2007, megawati2010 or allen2012."
 )
 
 
@@ -121,7 +121,7 @@ def _predictor(config: Path | None, **flags: object) -> "Predictor":
     if config is not None:
         from eew.config import load_config
 
-        values = load_config(config).shaking.model_dump()
+        values = load_config(config).shaking.model_dump(exclude={"deep_model"} if flags["model"] else None)
     try:
         return Predictor(ShakingSettings.model_validate(values | {k: v for k, v in flags.items() if v is not None}))
     except ValidationError as error:

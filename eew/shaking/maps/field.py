@@ -41,7 +41,8 @@ class Field:
         sigmas: float = 0.0,
     ) -> None:
         require("sigma", sigmas, -5, 5)
-        self.quake, self.predictor, self.sigmas = quake, predictor, sigmas
+        self.quake, self.sigmas = quake, sigmas
+        self.predictor = predictor.for_source(quake.latitude, quake.longitude, quake.depth_km)
         self.traces = None if rupture is None else Traces((rupture,))
         """Where the fault may lie; ``None`` for a point source."""
         self.stations: tuple[StationFit, ...] = ()

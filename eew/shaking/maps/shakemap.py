@@ -95,7 +95,7 @@ class ShakeMap:
             **self.quake.to_json(),
             "title": self.title,
             "basis": self.basis,
-            "model": settings.model,
+            "model": field.predictor.model_name,
             "scale": settings.scale,
             "sigma": field.sigmas,
             "grid": self.grid.to_json(),
@@ -159,7 +159,7 @@ def _range_notes(field: Field, grid: Grid, vs30: Floats) -> list[str]:
     )
     notes = predictor.warnings(quake.magnitude, None, max(quake.depth_km, 0), vs30)
     if zones:
-        notes.append(f"{' and '.join(zones)} of the source, the map is outside the range of {predictor.settings.model}")
+        notes.append(f"{' and '.join(zones)} of the source, the map is outside the range of {predictor.model_name}")
     return notes
 
 

@@ -12,7 +12,7 @@ _MOST_TOWNS = 15
 def point_json(field: Field, latitude: float, longitude: float, name: str | None = None) -> dict[str, Any]:
     """The shaking at a point, with the warnings that concern it."""
     point = field.at(latitude, longitude)
-    about = {"name": name, "kind": field.quake.kind, "model": field.predictor.settings.model}
+    about = {"name": name, "kind": field.quake.kind, "model": field.predictor.model_name}
     return {**point.to_json(), **about, "warnings": field.warnings(latitude, longitude, point.vs30)}
 
 
@@ -25,6 +25,7 @@ def point_text(point: dict[str, Any]) -> str:
         f"Intensity  {point['intensity']} ({point['mmi']:.1f}); shaking {point['shaking']}, damage {point['damage']}",
         f"PGA        {point['pga_g']:.3g} g ({_short(point['pga_gal'])} gal), ln sigma {point['sigma_ln_pga']:.2f}",
         f"PGV        {_short(point['pgv_cms'])} cm/s, ln sigma {point['sigma_ln_pgv']:.2f}",
+        f"Model      {point['model']}",
         *point.get("files", ()),
     ]
     return "\n".join(filter(None, lines))

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from eew.atlas.web import CREDIT
 from eew.shaking.colours import legend
-from eew.shaking.settings import ModelName
+from eew.shaking.settings import ModelChoice
 from eew.web import assets
 from eew.web.access import OPERATOR_ONLY, Operator, TheService, problems
 from eew.web.allowances import Pay
@@ -139,7 +139,7 @@ async def console_settings(service: TheService) -> object:
     """The console's settings, and the colours of intensity."""
     config = service.config
     offered = {"subscriptions": config.subscriptions.enabled, "scenarios": config.maps.scenarios}
-    shaking = {"models": get_args(ModelName), "model": config.shaking.model, "legend": legend()}
+    shaking = {"models": get_args(ModelChoice), "model": config.shaking.model, "legend": legend()}
     return (
         config.console.model_dump()
         | offered

@@ -8,7 +8,7 @@ from fastapi import APIRouter, HTTPException, Query, Response
 from pydantic import Field
 
 from eew.shaking.maps.types import Kind, Quake
-from eew.shaking.settings import MAX_VS30, MIN_VS30, Mechanism, ModelName
+from eew.shaking.settings import MAX_VS30, MIN_VS30, Mechanism, ModelChoice
 from eew.web.access import TheService, problems
 from eew.web.allowances import Pay
 from eew.web.models import Body, Reply, Stamp
@@ -44,7 +44,7 @@ class Scenario(Body):
     longitude: float = Field(ge=-180, le=180)
     depth_km: float = Field(ge=0, le=700)
     magnitude: float = Field(ge=1, le=10)
-    model: ModelName | None = None
+    model: ModelChoice | None = None
     mechanism: Mechanism | None = None
     vs30: float | None = Field(None, ge=MIN_VS30, le=MAX_VS30)
     """Wherever no site point or grid says otherwise."""
@@ -100,6 +100,8 @@ async def make_scenario(service: TheService, pay: Pay, asked: Scenario, response
     if not service.config.maps.scenarios:
         raise HTTPException(403, "this service makes no scenarios")
     choices = asked.model_dump(include={"model", "mechanism", "vs30"}, exclude_none=True)
+    if asked.model not in (None, service.config.shaking.model):
+        choices["deep_model"] = None  # Whoever asks for another model gets it at every depth.
     quake = Quake(asked.latitude, asked.longitude, asked.depth_km, asked.magnitude, "scenario")
     maps, shaking = service.desk.maps, service.config.shaking.model_copy(update=choices)
     map_id = await maps.scenario(quake, shaking, asked.strike_deg, asked.sigma, pay.if_needed("scenario"))
