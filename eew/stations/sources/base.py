@@ -13,6 +13,7 @@ from typing import Literal, Protocol
 from eew.stations.intake import Data, Intake
 from eew.stations.settings import LiveSourceSettings
 from eew.stations.sources.diagnosis import Finding, examine_data
+from eew.stations.sources.latency import LatencyMeter
 from eew.stations.sources.matching import Matcher
 from eew.stations.types import Inventory
 from eew.times import iso
@@ -129,7 +130,8 @@ class LiveSource(ABC):
 
     async def check(self, inventory: Inventory, timeout_s: float = 10.0, *limits_s: float) -> list[Finding]:
         """Listen until the source's stations are heard or the time is up, and say what to mend."""
-        intake = Intake(inventory, None, *limits_s)
+        intake, meter = Intake(inventory, None, *limits_s), LatencyMeter(inventory)
+        intake.tap = meter.note
         expected = list(map(Matcher(inventory).named, self._expected(inventory)))
         channels = await self._sample(intake, expected, timeout_s)
         findings = [Finding("warning", self.name, text) for text in self._complaints.values()]
@@ -140,7 +142,7 @@ class LiveSource(ABC):
             findings.insert(0, Finding("error", self.name, cause))
         elif self._counters["failures"]:
             findings.append(Finding("warning", self.name, self._last_failure))
-        return findings + examine_data(self.name, intake, expected, channels)
+        return findings + examine_data(self.name, intake, expected, channels) + meter.findings(self.name, self._kind)
 
     async def _sample(self, intake: Intake, expected: list[str], timeout_s: float) -> set[str]:
         stations = intake.inventory.stations
