@@ -17,6 +17,7 @@ from eew.replay.record_folder import list_contents
 from eew.replay.run import replay
 from eew.replay.scenario import find_scenario, open_record_or_scenario
 from eew.replay.scorecard import Figures, Kind, Marks, Score, score, summarise
+from eew.replay.telemetry import Telemetry
 from eew.replay.truth import earthquake_of
 
 log = logging.getLogger(__name__)
@@ -59,15 +60,15 @@ def _records_under(folder: Path, depth: int) -> list[Path]:
 
 
 def evaluate(
-    sources: Sequence[str], settings: Sequence[EngineSettings], *, packet_s: float = 0.25, latency_s: float = 0.0
+    sources: Sequence[str], settings: Sequence[EngineSettings], telemetry: Telemetry | None = None
 ) -> Iterator[Outcome]:
     """An outcome for each record, as it is finished. A record that fails does not stop the rest."""
-    times = travel_times(settings[0].eta)
+    times, conditions = travel_times(settings[0].eta), asdict(telemetry or Telemetry())
     for source in sources:
         try:
             record = open_record_or_scenario(source, with_targets=False)
             marks, targets = measure_marks(record, times, kind_of(record, source)), station_targets(record.inventory)
-            results = (replay(record, targets, each, packet_s=packet_s, latency_s=latency_s) for each in settings)
+            results = (replay(record, targets, each, **conditions) for each in settings)
             yield Outcome(source, tuple(score(result, marks) for result in results))
         except UserError as error:
             yield Outcome(source, error=str(error))

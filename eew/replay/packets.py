@@ -1,4 +1,4 @@
-"""Cuts a record into the packets that a live network would have sent, in the order it would have sent them."""
+"""Cuts a record into packets that every station sends at the same moments."""
 
 import math
 from collections import deque
@@ -11,11 +11,13 @@ from eew.errors import UserError
 from eew.replay.record import Record
 from eew.stations.types import MAX_RATE_HZ, MIN_RATE_HZ, Packet, Summary
 
+PACKET_S = 0.25
+"""As a Raspberry Shake sends them."""
 MIN_PACKET_S, MAX_PACKET_S = 0.01, 60.0
 MAX_LATENCY_S = 600.0
 
 # An epoch time in a float is good to a quarter of a microsecond. A sample this close to a tick lies on it.
-_ROUNDING_S = 2e-6
+ROUNDING_S = 2e-6
 
 _new_tuple: Callable[..., Packet] = tuple.__new__
 
@@ -30,8 +32,16 @@ def check_delivery(packet_s: float, latency_s: float) -> None:
         raise UserError(f"the latency is {latency_s:g} s; it must be from 0 to {MAX_LATENCY_S:g} s")
 
 
+def playable(record: Record) -> list[Packet | Summary]:
+    """The traces and summaries that the engine can use."""
+    # A slow housekeeping channel must not set the clock: its one sample can "end" many seconds from now.
+    traces = [t for t in record.traces if len(t.samples) and MIN_RATE_HZ <= t.sample_rate <= MAX_RATE_HZ]
+    parts: list[Packet | Summary] = [*traces, *record.summaries]
+    return [part for part in parts if part.channel_id in record.inventory.channels]
+
+
 def batches(
-    record: Record, packet_s: float = 0.25, latency_s: float = 0.0, until: float | None = None
+    record: Record, packet_s: float = PACKET_S, latency_s: float = 0.0, until: float | None = None
 ) -> Iterator[Batch]:
     """``(now, packets)`` for every tick that has data.
 
@@ -40,16 +50,15 @@ def batches(
     ``latency_s``. With ``until``, the batches are exactly those of the full run whose ``now`` is not later.
     """
     check_delivery(packet_s, latency_s)
-    known = record.inventory.channels
-    # A slow housekeeping channel must not set the clock: its one sample can "end" many seconds from now.
-    cutter = _Cutter(t for t in record.traces if t.channel_id in known and MIN_RATE_HZ <= t.sample_rate <= MAX_RATE_HZ)
-    summaries = deque(sorted((s for s in record.summaries if s.channel_id in known), key=lambda s: s.start))
+    parts = playable(record)
+    cutter = _Cutter(part for part in parts if isinstance(part, Packet))
+    summaries = deque(sorted((part for part in parts if isinstance(part, Summary)), key=lambda part: part.start))
     newest, tick = -math.inf, -math.inf
     while cutter.next_sample < math.inf or summaries:
-        due = min(cutter.next_sample + _ROUNDING_S, summaries[0].end - _ROUNDING_S if summaries else math.inf)
+        due = min(cutter.next_sample + ROUNDING_S, summaries[0].end - ROUNDING_S if summaries else math.inf)
         tick = max(tick + 1, math.ceil(due / packet_s))
         packets, end = cutter.cut(tick * packet_s)
-        while summaries and summaries[0].end <= tick * packet_s + _ROUNDING_S:
+        while summaries and summaries[0].end <= tick * packet_s + ROUNDING_S:
             end = max(end, summaries[0].end)
             packets.append(summaries.popleft())
         newest = max(newest, end)
@@ -61,14 +70,14 @@ def batches(
 
 def is_after(now: float, until: float) -> bool:
     """Compared to the millisecond, as times are printed, so that a printed time can be given back as a limit."""
-    return round(now, 3) > until + _ROUNDING_S
+    return round(now, 3) > until + ROUNDING_S
 
 
 class _Cutter:
     """Keeps the traces that are under way as columns, so that a tick costs one slice a channel and little else."""
 
     def __init__(self, traces: Iterable[Packet]) -> None:
-        self._waiting = deque(sorted((t for t in traces if len(t.samples)), key=lambda t: (t.start, t.channel_id)))
+        self._waiting = deque(sorted(traces, key=lambda t: (t.start, t.channel_id)))
         self._regroup([], [])
         self.next_sample = self._waiting[0].start if self._waiting else math.inf
 
@@ -90,7 +99,7 @@ class _Cutter:
 
     def cut(self, tick: float) -> tuple[list[Packet | Summary], float]:
         """The samples before ``tick`` that have not been sent, and the end of the newest."""
-        before = tick - _ROUNDING_S
+        before = tick - ROUNDING_S
         self._admit(before)
         first = self._sent
         last = np.minimum(np.ceil((before - self._start) * self._rate).astype(np.int64), self._length)

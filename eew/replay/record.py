@@ -14,6 +14,8 @@ from pathlib import Path
 from eew.errors import InputError, UserError
 from eew.eta.targets import read_targets, write_targets
 from eew.eta.types import Target
+from eew.replay.arrival_times import FILE_NAME as ARRIVAL_TIMES_FILE
+from eew.replay.arrival_times import ArrivalTimes, read_arrival_times, write_arrival_times
 from eew.replay.catalog import CatalogEvent, largest, read_catalog, write_catalog, write_event
 from eew.replay.record_folder import Contents, list_contents, read_each
 from eew.replay.record_matching import match_channels
@@ -51,6 +53,8 @@ class Record:
     synthetic: bool = False
     catalog: tuple[CatalogEvent, ...] = ()
     """The earthquakes of ``catalog.csv``, for a record that holds several."""
+    arrival_times: ArrivalTimes | None = None
+    """When its packets reached the service that archived it."""
 
     @cached_property
     def start(self) -> float:
@@ -109,6 +113,7 @@ def open_record(source: Path | str | None = None, *, with_targets: bool = True) 
         event,
         synthetic,
         catalog,
+        _read_arrival_times(contents),
     )
 
 
@@ -201,6 +206,12 @@ def _read_label(contents: Contents) -> tuple[str | None, bool]:
     return None, False
 
 
+def _read_arrival_times(contents: Contents) -> ArrivalTimes | None:
+    """The waveforms can be replayed without them, so no fault is fatal."""
+    path = contents.named.get(ARRIVAL_TIMES_FILE)
+    return next(iter(read_each([path] if path else [], read_arrival_times, needed=False)), None)
+
+
 def _read_own_targets(contents: Contents, inventory: Inventory) -> tuple[Target, ...]:
     if not (path := contents.named.get("targets.csv")):
         return ()
@@ -239,6 +250,8 @@ def write_record(folder: Path | str, record: Record) -> None:
             write_event(record.event, folder / "event.json")
         if record.catalog:
             write_catalog(record.catalog, folder / "catalog.csv")
+        if record.arrival_times:
+            write_arrival_times(record.arrival_times, folder / ARRIVAL_TIMES_FILE)
     except OSError as error:
         raise InputError(folder, f"cannot be written ({error.strerror})") from error
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from eew.errors import InputError
+from eew.replay import arrival_times
 from eew.stations.formats.detect import CATALOGS, STATIONS, WAVEFORMS, detect_file
 from eew.stations.formats.waveforms import NotSeismicError
 
@@ -18,7 +19,7 @@ _WAVEFORM_SUFFIXES = frozenset({".mseed", ".miniseed", ".ms", ".msd", ".mseed2",
 _PACKED_SUFFIXES = frozenset({".gz", ".bz2", ".xz", ".zip", ".tar", ".tgz"})
 _NOT_WAVEFORM_SUFFIXES = frozenset({".md", ".png", ".pdf", ".html", ".ini", ".db", ".log"})
 _STATION_FILES = ("stations.csv", "stations.xml")
-_OWN_FILES = ("targets.csv", "event.json", "catalog.csv", "summaries.csv", "record.json")
+_OWN_FILES = ("targets.csv", "event.json", "catalog.csv", "summaries.csv", "record.json", arrival_times.FILE_NAME)
 
 
 @dataclass(slots=True)

@@ -1,13 +1,14 @@
 """What the engine said during a replay."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from eew.engine.alerts import Alert
 from eew.engine.types import EventState, Update
 from eew.eta.types import Target
 from eew.origin.types import Solution
+from eew.replay.telemetry import Telemetry
 from eew.times import iso
 from eew.trigger.types import Note, Pick
 
@@ -55,6 +56,7 @@ class ReplayResult:
     picks: tuple[Pick, ...]
     notes: tuple[Note, ...]
     alerts: tuple[Alert, ...]
+    telemetry: Telemetry = field(default_factory=Telemetry)
 
     @cached_property
     def events(self) -> tuple[ReplayedEvent, ...]:

@@ -44,7 +44,8 @@ class _Job:
     def record(self) -> Record:
         setup, data = self.setup, (tuple(self.window.traces()), tuple(self.window.summaries()))
         synthetic = any(played.synthetic for played in setup.records.values())
-        return Record(self.name, setup.inventory, *data, setup.targets, synthetic=synthetic)
+        times = self.window.arrival_times()
+        return Record(self.name, setup.inventory, *data, setup.targets, synthetic=synthetic, arrival_times=times)
 
 
 class Archive:
@@ -119,7 +120,7 @@ class Archive:
 
     def _queue(self, name: str) -> None:
         window = self._recent.window(self._pending.pop(name).start)
-        if not window.chunks:
+        if not window.has_data:
             log.warning("there are no waveforms to save of %s", name)
             return
         try:

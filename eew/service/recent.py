@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eew.stations.types import Batch, Bundle, Inventory, Packet, Summary, stretches
+from eew.replay.arrival_times import PACKET, ArrivalTimes
+from eew.stations.types import Batch, Bundle, Inventory, Packet, Summary, packets_in, stretches
 
 _HEADER = np.dtype([("channel", "i4"), ("count", "i4"), ("start", "f8"), ("rate", "f8")])
 _SUMMARY = np.dtype([("channel", "i4"), ("start", "f8"), ("minimum", "f8"), ("maximum", "f8"), ("mean", "f8")])
+_STEP = np.dtype([("at", "f8"), ("packets", "i4"), ("summaries", "i4")])
 _Columns = tuple[NDArray[np.void], NDArray[Any], NDArray[np.void]]
 _CHUNK_S = 0.25
-_CHUNK_OVERHEAD_BYTES = 600
+_CHUNK_OVERHEAD_BYTES = 750
 _JOIN_SAMPLES = 0.01
 """Packets that follow one another to within this share of a sample are one trace."""
 
@@ -28,11 +30,14 @@ class Chunk:
     headers: NDArray[np.void]
     samples: NDArray[Any]
     summaries: NDArray[np.void]
+    steps: NDArray[np.void]
+    """When each batch was added, and how many of the headers and summaries are its own."""
 
     @property
     def size(self) -> int:
         """In bytes."""
-        return self.headers.nbytes + self.samples.nbytes + self.summaries.nbytes + _CHUNK_OVERHEAD_BYTES
+        columns = self.headers, self.samples, self.summaries, self.steps
+        return sum(column.nbytes for column in columns) + _CHUNK_OVERHEAD_BYTES
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,9 +47,14 @@ class Window:
     chunks: tuple[Chunk, ...]
     names: tuple[str, ...]
 
+    @property
+    def has_data(self) -> bool:
+        """Whether anything arrived in it."""
+        return any(len(chunk.headers) or len(chunk.summaries) for chunk in self.chunks)
+
     def traces(self, channel_ids: Collection[str] | None = None) -> list[Packet]:
         """The unbroken traces of these channels, or of all, by channel and then by time."""
-        if not self.chunks:
+        if not self.has_data:
             return []
         wanted = np.array([channel_ids is None or name in channel_ids for name in self.names], dtype=bool)
         chosen = [wanted[chunk.headers["channel"]] for chunk in self.chunks]
@@ -62,6 +72,17 @@ class Window:
         """The one-second summaries, in order of arrival."""
         rows = (row for chunk in self.chunks for row in chunk.summaries.tolist())
         return [Summary(self.names[channel], *values) for channel, *values in rows]
+
+    def arrival_times(self) -> ArrivalTimes:
+        """When each packet and summary arrived, in a window that has data."""
+        columns = ((chunk.steps, chunk.headers, chunk.summaries) for chunk in self.chunks)
+        steps, headers, summaries = map(np.concatenate, zip(*columns, strict=True))
+        packets = np.zeros(len(headers) + len(summaries), PACKET)
+        packets["step"] = np.concatenate([np.arange(len(steps)).repeat(steps[n]) for n in ("packets", "summaries")])
+        for name in ("channel", "start"):
+            packets[name] = np.concatenate([headers[name], summaries[name]])
+        packets["samples"][: len(headers)] = headers["count"]
+        return ArrivalTimes(steps["at"].copy(), self.names, packets)
 
     def _join(self, headers: NDArray[np.void], offsets: NDArray[np.int64], samples: NDArray[Any]) -> Iterator[Packet]:
         counts, starts, rates = headers["count"], headers["start"], headers["rate"]
@@ -84,12 +105,15 @@ class Recent:
         self._chunks: deque[Chunk] = deque()
         self._numbers: dict[str, int] = {}
         self._loose: list[Packet | Summary | Bundle] = []
+        self._steps: list[tuple[float, int, int]] = []
         self._renumbering = Inventory(()), np.zeros(0, np.int32)
         """The latest bundle's inventory, and the number here of each of its channels."""
         self._packed_at = self._added_at = 0.0
 
     def add(self, batch: Batch, now: float) -> None:
-        """Keep what has just arrived."""
+        """Keep what has just arrived. Call it for every step of the engine, so that a replay can take the same."""
+        summaries = list(map(type, batch)).count(Summary)
+        self._steps.append((now, packets_in(batch) - summaries, summaries))
         self._loose += batch
         self._added_at = now
         if not 0 <= now - self._packed_at < _CHUNK_S:
@@ -110,12 +134,13 @@ class Recent:
             self.size -= self._chunks.popleft().size
 
     def _pack(self) -> None:
-        loose, self._loose, self._packed_at = self._loose, [], self._added_at
-        if not loose:
+        loose, steps = self._loose, self._steps
+        self._loose, self._steps, self._packed_at = [], [], self._added_at
+        if not steps:
             return
         parts = [self._of_bundle(s) if isinstance(s, Bundle) else self._of_loose(s) for s in stretches(loose)]
         headers, samples, summaries = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
-        chunk = Chunk(self._added_at, headers, _narrowed(samples), summaries)
+        chunk = Chunk(self._added_at, headers, _narrowed(samples), summaries, np.array(steps, _STEP))
         self._chunks.append(chunk)
         self.size += chunk.size
 

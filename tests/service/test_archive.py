@@ -1,5 +1,6 @@
 import errno
 import gc
+import math
 import os
 import sys
 import time
@@ -9,6 +10,7 @@ import pytest
 
 from eew.replay.record import open_record
 from eew.replay.run import replay
+from eew.replay.telemetry import Telemetry, transmit
 from eew.service import archive
 from eew.service.events import ManualSource
 from eew.stations.types import Packet
@@ -21,15 +23,24 @@ def mainshock(found):
     return max(found, key=lambda event: event["magnitude"] or 0)
 
 
-async def test_the_saved_record_gives_the_same_solutions(tmp_path, ridgecrest):
+async def test_the_saved_record_gives_the_same_solutions_however_its_packets_came(tmp_path, ridgecrest):
     async with running(tmp_path, RIDGECREST) as rig:
-        await rig.play(ridgecrest, until=ridgecrest.event.time + 25)
+        service, shift_s = rig.service, math.ceil(time.time() - ridgecrest.start)
+        for now, packets in transmit(ridgecrest, Telemetry(seedlink=True, latency_s=(0.2, 2), loss=0.01)):
+            if now > ridgecrest.event.time + 25:
+                break
+            service.clock.run_ahead(now + shift_s)
+            for data in packets:
+                service.intake.put(data._replace(start=data.start + shift_s), now + shift_s, "test")
+            if packets:
+                await service.watch.settled()
         event_id = mainshock(await rig.events())["id"]
         live = await rig.service.store.read(events.updates, event_id)
     saved = open_record(tmp_path / "data" / "archive" / event_id)
     assert saved.targets == ridgecrest.targets
     assert list(saved.inventory) == list(ridgecrest.inventory)
-    again = [u for u in replay(saved).updates if u.solution.event_id == event_id and u.state == "active"]
+    stop = round(live[-1].solution.issued_at, 3)  # The service went on stepping while it was being stopped.
+    again = [u for u in replay(saved, until=stop).updates if u.solution.event_id == event_id][: len(live)]
     assert len(again) == len(live) > 3
     for ours, theirs in zip(live, again, strict=True):
         for key in ("issued_at", "origin_time", "latitude", "longitude", "depth_km", "magnitude", "stations"):

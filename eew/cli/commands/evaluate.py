@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from eew.cli.telemetry import LatencyS, Loss, OutOfStep, PacketS, Seed, SeedLink, read_telemetry
 from eew.errors import UserError
 
 SOME_RECORDS_FAILED = 1
@@ -18,8 +19,12 @@ def evaluate(
     folders: Annotated[list[str], typer.Argument(metavar="FOLDER...", help="Records, or folders of records.")],
     config: Annotated[Path | None, typer.Option(metavar="FILE", help="Settings; the defaults if left out.")] = None,
     compare: Annotated[Path | None, typer.Option(metavar="FILE", help="Other settings, to set beside them.")] = None,
-    packet_s: Annotated[float, typer.Option(help="Seconds of data in a packet.")] = 0.25,
-    latency_s: Annotated[float, typer.Option(help="Telemetry delay added to every packet.")] = 0.0,
+    packet_s: PacketS = None,
+    seedlink: SeedLink = False,
+    out_of_step: OutOfStep = False,
+    latency_s: LatencyS = None,
+    loss: Loss = 0.0,
+    seed: Seed = 0,
     as_json: Annotated[bool, typer.Option("--json", help="Print the scorecard as JSON.")] = False,
 ) -> None:
     """Score the engine on an archive of records, to judge settings before they go live."""
@@ -30,14 +35,13 @@ def evaluate(
     from eew.config import load_config
     from eew.replay import evaluate as evaluation
     from eew.replay import scoreboard
-    from eew.replay.packets import check_delivery
     from eew.replay.terminal import open_console
 
-    check_delivery(packet_s, latency_s)
+    telemetry = read_telemetry(packet_s, seedlink, out_of_step, latency_s, loss, seed)
     files = [config, compare] if compare else [config]
     settings, records = [load_config(file) for file in files], evaluation.find_records(folders)
     progress = open_console(stderr=True)
-    running = evaluation.evaluate(records, settings, packet_s=packet_s, latency_s=latency_s)
+    running = evaluation.evaluate(records, settings, telemetry)
     outcomes = list(
         track(running, "Replaying", len(records), console=progress, transient=True, disable=not progress.is_terminal)
     )

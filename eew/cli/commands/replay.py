@@ -2,11 +2,13 @@
 
 import json
 import sys
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from eew.cli.telemetry import LatencyS, Loss, OutOfStep, PacketS, Seed, SeedLink, read_telemetry
 from eew.errors import InputError, UserError
 from eew.times import iso, parse_time
 
@@ -31,8 +33,12 @@ def replay(
     ] = None,
     targets: Annotated[Path | None, typer.Option(metavar="FILE", help="Places to warn, not the record's own.")] = None,
     config: Annotated[Path | None, typer.Option(metavar="FILE", help="Settings, as for eew serve.")] = None,
-    packet_s: Annotated[float, typer.Option(help="Seconds of data in a packet.")] = 0.25,
-    latency_s: Annotated[float, typer.Option(help="Telemetry delay added to every packet.")] = 0.0,
+    packet_s: PacketS = None,
+    seedlink: SeedLink = False,
+    out_of_step: OutOfStep = False,
+    latency_s: LatencyS = None,
+    loss: Loss = 0.0,
+    seed: Seed = 0,
     speed: Annotated[float | None, typer.Option(help="Pace it: 1 is real time. By default, no pauses.")] = None,
     until: Annotated[str | None, typer.Option(metavar="TIME", help="Stop at this ISO 8601 time.")] = None,
     report: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Also write a page with pictures.")] = None,
@@ -45,10 +51,9 @@ def replay(
     """Play a recorded earthquake through the engine, and show the warnings it would have given."""
     from eew.config import load_config
     from eew.replay import run, watch
-    from eew.replay.packets import check_delivery
     from eew.replay.scenario import open_record_or_scenario
 
-    check_delivery(packet_s, latency_s)
+    telemetry = read_telemetry(packet_s, seedlink, out_of_step, latency_s, loss, seed)
     watch.check_speed(speed)
     _check_report(report)
     if deliver and config is None:
@@ -60,9 +65,7 @@ def replay(
         _check_recipients(settings, places)
     # A delivery keeps its own pace, so the replay before it is not paced as well.
     with watch.watching(opened, None if deliver else speed, quiet=as_json) as observe:
-        result = run.replay(
-            opened, places, settings, packet_s=packet_s, latency_s=latency_s, until=stop, observe=observe
-        )
+        result = run.replay(opened, places, settings, until=stop, observe=observe, **asdict(telemetry))
     if report or not as_json:
         _present(opened, result, settings, report, explain=explain, on_terminal=not as_json)
     delivery = _deliver(settings, result, speed or 1.0) if deliver else None

@@ -64,7 +64,7 @@ class Maps:
     def waveforms(self, solution: Solution) -> Window | None:
         """The data that the service holds of an earthquake, unless it no longer has the start."""
         window = self._service.recent.window(solution.origin_time - _LEAD_IN_S)
-        return window if window.chunks and window.chunks[0].arrived <= solution.origin_time else None
+        return window if window.has_data and window.chunks[0].arrived <= solution.origin_time else None
 
     async def folder(self, map_id: str) -> Path:
         """Where a map is. An earthquake's is made now if it is missing or out of date. Raises ``NoMap``."""
