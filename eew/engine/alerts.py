@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 from hashlib import blake2s
 from typing import Literal
 
-from eew.engine.types import Forecast, Update
+from eew.engine.types import DEFAULT_CHANCE, Forecast, Update
 from eew.origin.types import Solution
 from eew.times import iso
 
 Kind = Literal["warning", "update", "cancel"]
 Status = Literal["actual", "exercise"]
+STATED_LEVELS = range(2, 11)
+"""The whole intensities whose chances an alert states."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,8 +35,9 @@ class Alert:
             "status": self.status,
             "expires_at": iso(forecast.shaking_ends),
             "target": forecast.target.name,
-            "mmi": None if forecast.mmi is None else stated_mmi(forecast.mmi),
+            "mmi": stated_or_unknown(forecast.mmi),
             "pga_g": None if forecast.pga_g is None else float(f"{forecast.pga_g:.3g}"),
+            **_odds_json(forecast),
             "basis": forecast.basis,
             "distance_km": round(forecast.distance_km, 1),
             "p_arrival": iso(forecast.p_arrival),
@@ -53,6 +56,21 @@ def stated_mmi(mmi: float) -> float:
     return math.floor(mmi * 10 + 1e-9) / 10
 
 
+def stated_or_unknown(mmi: float | None) -> float | None:
+    """As :func:`stated_mmi`, of an intensity that is ``None`` while the earthquake's size is unknown."""
+    return None if mmi is None else stated_mmi(mmi)
+
+
+def _odds_json(forecast: Forecast) -> dict[str, object]:
+    known = forecast.mmi is not None
+    return {
+        "mmi_low": stated_or_unknown(forecast.mmi_low),
+        "mmi_high": stated_or_unknown(forecast.mmi_high),
+        "mmi_chances": {str(mmi): round(forecast.chance_of_mmi(mmi), 3) for mmi in STATED_LEVELS} if known else None,
+        "sigma_ln_pga": round(forecast.sigma, 3) if known else None,
+    }
+
+
 def make_alert(kind: Kind, status: Status, solution: Solution, forecast: Forecast) -> Alert:
     """An alert that has the same id in every process. A target has one warning, whichever revision brings it."""
     place = blake2s(forecast.target.name.encode(errors="replace"), digest_size=5).hexdigest()
@@ -64,12 +82,20 @@ def make_alert(kind: Kind, status: Status, solution: Solution, forecast: Forecas
 class AlertLedger:
     """The alerts due to someone who follows every target from one intensity up.
 
-    A target is warned when its forecast first reaches ``min_mmi``, and updated whenever the forecast crosses a
-    whole intensity. With ``unknown_size``, targets are also warned of earthquakes that have no magnitude.
+    A target is warned when the chance of ``min_mmi`` first reaches ``min_chance``, and updated whenever the median
+    crosses a whole intensity. With ``unknown_size``, targets are also warned of earthquakes that have no magnitude.
     """
 
-    def __init__(self, min_mmi: float = 3.0, *, status: Status = "exercise", unknown_size: bool = False) -> None:
+    def __init__(
+        self,
+        min_mmi: float = 3.0,
+        *,
+        min_chance: float = DEFAULT_CHANCE,
+        status: Status = "exercise",
+        unknown_size: bool = False,
+    ) -> None:
         self._min_mmi = min_mmi
+        self._min_chance = min_chance
         self._status = status
         self._unknown_size = unknown_size
         self._told: dict[str, dict[str, int | None]] = {}
@@ -93,7 +119,7 @@ class AlertLedger:
                     told[name] = level
             elif forecast.covered_by:
                 continue
-            elif self._unknown_size if forecast.mmi is None else stated_mmi(forecast.mmi) >= self._min_mmi:
+            elif self._unknown_size if level is None else forecast.chance_of_mmi(self._min_mmi) >= self._min_chance:
                 due.append(make_alert("warning", self._status, solution, forecast))
                 told[name] = level
         return due

@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-from eew.engine.alerts import Status, stated_mmi
-from eew.engine.types import Forecast, Update
+from eew.engine.alerts import Status
+from eew.engine.types import DEFAULT_CHANCE, Forecast, Update
 from eew.notify.messages import Kind, Message, Reference, digest
 
 EXERCISE_PREFIX = "exercise-"
@@ -26,15 +26,18 @@ class Interest(NamedTuple):
     unknown_size: bool = False
     even_if_covered: bool = False
     """Also where the target has just been warned of a stronger earthquake."""
+    min_chance: float = DEFAULT_CHANCE
+
+    def chance_in(self, forecast: Forecast) -> float:
+        """The probability that the shaking will reach the threshold, or the likelier of the two."""
+        by_mmi = 0.0 if self.min_mmi is None else forecast.chance_of_mmi(self.min_mmi)
+        return by_mmi if self.min_pga_g is None else max(by_mmi, forecast.chance(self.min_pga_g))
 
     def is_reached_by(self, forecast: Forecast) -> bool:
-        """Whether the shaking is strong enough, and is news."""
+        """Whether strong enough shaking is likely enough, and is news."""
         if forecast.covered_by and not self.even_if_covered:
             return False
-        if forecast.mmi is None:
-            return self.unknown_size
-        by_mmi = self.min_mmi is not None and stated_mmi(forecast.mmi) >= self.min_mmi
-        return by_mmi or (self.min_pga_g is not None and (forecast.pga_g or 0) >= self.min_pga_g)
+        return self.unknown_size if forecast.mmi is None else self.chance_in(forecast) >= self.min_chance
 
 
 def public_id(event_id: str, status: Status) -> str:
@@ -44,7 +47,8 @@ def public_id(event_id: str, status: Status) -> str:
 
 def _is_sound(forecast: Forecast) -> bool:
     f = forecast
-    return math.isfinite(f.p_arrival + f.s_arrival + f.s_earliest + f.s_latest + f.shaking_ends + (f.mmi or 0))
+    times = f.p_arrival + f.s_arrival + f.s_earliest + f.s_latest + f.shaking_ends
+    return math.isfinite(times + (f.mmi or 0) + (f.pga_g or 0) + f.sigma)
 
 
 class Bulletin:

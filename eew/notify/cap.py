@@ -7,6 +7,7 @@ from functools import lru_cache
 from urllib.parse import quote
 from xml.etree.ElementTree import Element, SubElement, tostring
 
+from eew.engine.alerts import stated_or_unknown
 from eew.engine.types import Forecast
 from eew.notify.messages import Message, Notice
 from eew.notify.settings import CapSettings
@@ -17,6 +18,7 @@ from eew.times import iso
 NAMESPACE = "urn:oasis:names:tc:emergency:cap:1.2"
 AREA_RADIUS_KM = 10
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_SOURCE_PARAMETERS = ("origin_time", "latitude", "longitude", "depth_km", "magnitude", "revision")
 _SEVERITIES = ((8, "Extreme"), (6, "Severe"), (5, "Moderate"), (0, "Minor"))
 
 
@@ -107,10 +109,13 @@ class CapWriter:
             instruction=letter.action,
             web=self.settings.web,
         )
-        source = message.solution.to_json()
-        for name in ("origin_time", "latitude", "longitude", "depth_km", "magnitude", "revision"):
-            if source[name] is not None:
-                _add(SubElement(info, "parameter"), valueName=name, value=source[name])
+        source, strongest = message.solution.to_json(), forecasts[0]
+        parameters = {name: source[name] for name in _SOURCE_PARAMETERS}
+        if not cancelled:
+            parameters |= {name: stated_or_unknown(getattr(strongest, name)) for name in ("mmi", "mmi_low", "mmi_high")}
+        for name, value in parameters.items():
+            if value is not None:
+                _add(SubElement(info, "parameter"), valueName=name, value=value)
         for target in (f.target for f in forecasts):
             circle = f"{target.latitude:.4f},{target.longitude:.4f} {AREA_RADIUS_KM}"
             _add(SubElement(info, "area"), areaDesc=target.name, circle=circle)

@@ -29,6 +29,7 @@ USEFUL_S = 10.0
 """A list that takes longer than this to send outlasts most warnings."""
 MAX_SERVERS = 200
 MAX_LISTED = 10
+EVEN_ODDS = 0.5
 CHECK_TOPIC = "eew/exercise/check"
 
 
@@ -80,9 +81,30 @@ def _check_list(roster: Roster) -> list[Finding]:
             cautions.append(f"nothing is sent to {r.name}: {reason}")
         if r.channel == "webhook" and any(len(webhook_key(secret)) < 24 for secret in r.secret):
             cautions.append(f"the secret of {r.name} is short; use whsec_ and at least 24 random bytes in base64")
+    cautions += filter(None, map(_risk_caution, roster.members.values()))
     if len(cautions) > MAX_LISTED:
         cautions[MAX_LISTED:] = [f"and {len(cautions) - MAX_LISTED} more"]
-    return [Finding("recipients", "ok", counts), *(Finding("recipients", "warning", text) for text in cautions)]
+    findings = [Finding("recipients", "ok", counts), *(Finding("recipients", "warning", text) for text in cautions)]
+    return findings + [Finding("triggers", "ok", _trigger_rule(member)) for member in roster.triggers[:MAX_LISTED]]
+
+
+def _risk_caution(member: Member) -> str | None:
+    recipient = member.recipient
+    if recipient.min_chance <= EVEN_ODDS or member.role != "trigger":
+        return None
+    return (
+        f"{recipient.name} has min_chance = {recipient.min_chance:g}, so it stays open even when its threshold is more "
+        "likely than not to be reached; lower it, unless a needless stop costs more than a missed one"
+    )
+
+
+def _trigger_rule(member: Member) -> str:
+    interest = member.interest
+    levels = [f"intensity {interest.min_mmi:g}"] if interest.min_mmi is not None else []
+    levels += [f"{interest.min_pga_g:g} g"] if interest.min_pga_g is not None else []
+    rule = f"{member.recipient.name} fires when {' or '.join(levels)} is at least {interest.min_chance:.0%} likely"
+    below = "; its mmi and pga_g are medians and may be lower, so its subscriber must not test them again"
+    return rule + below * (interest.min_chance < EVEN_ODDS)
 
 
 def check_sms_rate(settings: TwilioSettings, default_language: str, members: Sequence[Member]) -> list[Finding]:

@@ -6,7 +6,7 @@ from functools import cached_property
 from hashlib import blake2s
 from typing import Literal, NamedTuple
 
-from eew.engine.alerts import Alert, Status, stated_mmi
+from eew.engine.alerts import Alert, Status, stated_or_unknown
 from eew.engine.types import Forecast
 from eew.origin.types import Solution
 from eew.store.codec import plain
@@ -58,10 +58,7 @@ class Message:
     @cached_property
     def places(self) -> tuple[Place, ...]:
         """What it says of each target."""
-        return tuple(
-            Place(f.target.name, None if f.mmi is None else stated_mmi(f.mmi), float(f.s_arrival))
-            for f in self.forecasts
-        )
+        return tuple(Place(f.target.name, stated_or_unknown(f.mmi), float(f.s_arrival)) for f in self.forecasts)
 
     @cached_property
     def places_json(self) -> str:

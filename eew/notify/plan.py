@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
 
-from eew.engine.types import Forecast
+from eew.engine.types import DEFAULT_CHANCE, Forecast
 from eew.notify.bulletin import Bulletin, Interest
 from eew.notify.messages import Kind, Message, Place, Reference
 from eew.notify.settings import DEFAULT_MMI, DEFAULT_SHUTDOWN_MMI, AlertSettings, Recipient
@@ -49,14 +49,14 @@ def member_of(recipient: Recipient, source: Literal["config", "file", "api"] = "
     if min_mmi is None and r.min_pga_g is None:
         min_mmi = DEFAULT_SHUTDOWN_MMI if role == "trigger" else DEFAULT_MMI
     thresholds = min_mmi, r.min_pga_g, r.min_confidence, r.min_stations, r.unknown_size
-    interest = Interest(frozenset(r.targets), *thresholds, even_if_covered=role == "trigger")
+    interest = Interest(frozenset(r.targets), *thresholds, even_if_covered=role == "trigger", min_chance=r.min_chance)
     summary = role != "machine" if r.summary is None else r.summary
     return Member(r, role, "trigger" if role == "trigger" else r.channel, interest, summary, source, since)
 
 
 def public_members(settings: AlertSettings) -> tuple[Member, Member]:
     """The alert topics and the CAP feed, which are planned like any recipient."""
-    interest = Interest(min_mmi=settings.min_mmi, unknown_size=settings.unknown_size)
+    interest = Interest(min_mmi=settings.min_mmi, unknown_size=settings.unknown_size, min_chance=settings.min_chance)
     topics = Recipient.model_construct(name=TOPICS, channel="mqtt", exercises=True)
     feed = Recipient.model_construct(name=FEED, channel="webhook", format="cap", exercises=True)
     return (
@@ -88,6 +88,20 @@ def due(member: Member, target: str, bulletin: Bulletin, told: Told, now: float)
     if message is None or now >= message.expires_at:
         return None
     return None if message.kind == "missed" and member.since > message.issued_at else message
+
+
+def trigger_terms(member: Member, message: Message) -> dict[str, object]:
+    """What a trigger adds to the alert: whom it is for, its thresholds, and the chance on which it fired."""
+    terms: dict[str, object] = {"recipient": member.recipient.name}
+    if message.kind == "cancel":
+        return terms
+    interest, forecast = member.interest, message.forecasts[0]
+    return terms | {
+        "chance": None if forecast.mmi is None else round(interest.chance_in(forecast), 3),
+        "min_chance": interest.min_chance,
+        "min_mmi": interest.min_mmi,
+        "min_pga_g": interest.min_pga_g,
+    }
 
 
 def gives_way(member: Member, message: Message) -> bool:
@@ -165,7 +179,11 @@ def _news(member: Member, target: str, bulletin: Bulletin, told: Told, now: floa
 def _thresholds(interest: Interest) -> tuple[str, ...]:
     """A receiver that is listed twice, to act otherwise on stronger shaking, must not drop that warning as a repeat."""
     own = interest._replace(targets=frozenset())
-    return () if own == Interest(min_mmi=DEFAULT_MMI) else tuple(f"{float(value or 0)}" for value in own[1:])
+    if own == Interest(min_mmi=DEFAULT_MMI):
+        return ()
+    # The default chance adds nothing, so an id is the same in a release that has no chances.
+    terms = own[1:-1] if own.min_chance == DEFAULT_CHANCE else own[1:]
+    return tuple(f"{float(value or 0)}" for value in terms)
 
 
 def _afterwards(bulletin: Bulletin, told: Told, concerned: dict[str, Forecast], now: float) -> Kind | None:

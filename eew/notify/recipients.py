@@ -88,6 +88,9 @@ def _fields(row: Row, targets: Collection[str]) -> dict[str, object]:
         if column in _NUMBERS:
             if (number := row.optional_number(column, 0, _NUMBERS[column])) is not None:
                 fields[column] = number
+        elif column == "min_chance":  # A spreadsheet may write it as 20%, which the setting reads for itself.
+            if "%" in text or row.optional_number(column) is not None:
+                fields[column] = text
         elif column in _FLAGS:
             fields[column] = row.flag(column)
         elif column == "targets":

@@ -1,11 +1,15 @@
 """What a subscriber must check before it acts on a message. No sockets and no clock: the rules alone."""
 
+import json
+import math
 import re
 from dataclasses import dataclass, field
+from statistics import NormalDist
 from typing import Any, Literal, NamedTuple
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
+from eew.engine.types import DEFAULT_CHANCE
 from eew.notify import topics
 from eew.notify.signing import verify
 from eew.times import parse_time
@@ -13,6 +17,8 @@ from eew.times import parse_time
 MAX_PAYLOAD_BYTES = 65_536
 CLOCK_SLACK_S = 60.0
 REMEMBER_S = 86_400.0
+ROUNDING = 0.0005
+"""An alert gives its chances to three decimals. What that hides counts in favour of acting."""
 
 
 class Verdict(NamedTuple):
@@ -34,6 +40,8 @@ class Screen:
     exercises: bool = False
     acted: dict[str, float] = field(default_factory=dict)
     """When each earthquake was acted on or cancelled. Kept across restarts, it makes "once" hold across them too."""
+    min_chance: float | None = None
+    """How likely ``min_mmi`` must be. Left out, a trigger's own ``min_chance``, or else the default."""
     _newest_beat: float = 0.0
 
     def topics(self) -> dict[str, str]:
@@ -91,8 +99,10 @@ class Screen:
             return "expired"
         if parse_time(fields["issued_at"]) > now + CLOCK_SLACK_S:
             return "issued in the future; check both clocks"
-        weak = fields["kind"] != "cancel" and fields["mmi"] is not None and fields["mmi"] < self.min_mmi
-        return "below the threshold" if weak else None
+        if fields["kind"] == "cancel" or fields["mmi"] is None:
+            return None
+        wanted = self.min_chance or fields.get("min_chance", DEFAULT_CHANCE)
+        return "below the threshold" if stated_chance(fields, self.min_mmi) + ROUNDING < wanted else None
 
     def _once(self, fields: dict[str, Any], now: float) -> Verdict:
         self.acted = {key: at for key, at in self.acted.items() if now - at < REMEMBER_S}
@@ -106,10 +116,30 @@ class Screen:
         return Verdict("cancel", "", fields) if fired in self.acted else Verdict("drop", "cancels nothing acted on")
 
 
+def stated_chance(alert: dict[str, Any], mmi: float) -> float:
+    """The probability of an intensity, from an alert's JSON. An alert that states no odds counts as certain."""
+    if not alert.get("sigma_ln_pga"):
+        return float(alert["mmi"] >= mmi)
+    if mmi <= 1:
+        return 1.0
+    chances = {"1": 1.0} | alert["mmi_chances"]
+    below, above = (float(chances.get(str(whole), 0)) for whole in (math.floor(mmi), math.ceil(mmi)))
+    if below == above:
+        return below
+    # The peaks are lognormal, so between whole intensities the normal deviate runs nearly straight.
+    normal = NormalDist()
+    start, end = (normal.inv_cdf(min(max(chance, ROUNDING), 1 - ROUNDING)) for chance in (below, above))
+    return normal.cdf(start + (end - start) * (mmi % 1))
+
+
+def _as_text(value: object) -> str:
+    return "" if value is None else json.dumps(value) if isinstance(value, dict | list) else str(value)
+
+
 def environment(fields: dict[str, Any]) -> dict[str, str]:
     """A message as ``EEW_*`` variables. Its text reaches a command as data, never as part of the command line."""
     return {
-        f"EEW_{name.upper()}": "" if value is None else re.sub(r"[\x00\ud800-\udfff]", "", str(value))
+        f"EEW_{name.upper()}": re.sub(r"[\x00\ud800-\udfff]", "", _as_text(value))
         for name, value in fields.items()
         if name.isidentifier()
     }

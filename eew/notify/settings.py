@@ -2,6 +2,7 @@
 
 import base64
 import binascii
+import math
 import re
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
@@ -9,6 +10,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, model_validator
 
+from eew.engine.types import DEFAULT_CHANCE
 from eew.notify.topics import check_extra_topic
 from eew.settings import ConfigPath, Secret, Settings
 from eew.store.settings import StoreSettings
@@ -79,6 +81,18 @@ def webhook_key(secret: SecretStr) -> bytes:
         raise ValueError("what follows whsec_ in a secret must be base64") from None
 
 
+def chance(value: object) -> float:
+    """A probability, from a number or from text such as ``20%``. Raises ``ValueError``."""
+    percent = isinstance(value, str) and "%" in value
+    try:
+        number = float(str(value).replace(",", ".").strip("% \xa0\u202f")) / (100 if percent else 1)
+    except ValueError:
+        number = math.nan
+    if not 0 < number < 1:  # No forecast is ever certain, so 0 would always act and 1 never.
+        raise ValueError(f"{str(value)[:40]} is not a chance above 0 and below 1, such as 0.2 for one in five")
+    return number
+
+
 def _listed(value: object) -> object:
     return [value] if isinstance(value, str) else value
 
@@ -106,6 +120,7 @@ Line = Annotated[str, Field(max_length=200), AfterValidator(_one_line)]
 WebAddress = Annotated[str, Field(max_length=2000), AfterValidator(_web_address)]
 Port = Annotated[int, Field(ge=1, le=65535)]
 Intensity = Annotated[float, Field(ge=0, le=12)]
+Chance = Annotated[float, Field(gt=0, lt=1), BeforeValidator(chance)]
 Timeout = Annotated[float, Field(gt=0, le=120)]
 
 
@@ -121,9 +136,11 @@ class Recipient(Settings):
     targets: Annotated[tuple[Line, ...], BeforeValidator(_listed)] = Field((), max_length=10_000)
     """Names of the places to be warned about. Left out, all of them."""
     min_mmi: Intensity | None = None
-    """Least expected intensity. With neither this nor `min_pga_g` it is 3, or 6 for a shutdown trigger."""
+    """The intensity to be told of. With neither this nor `min_pga_g` it is 3, or 6 for a shutdown trigger."""
     min_pga_g: float | None = Field(None, gt=0, le=5)
-    """Least expected peak acceleration, in g. With `min_mmi` too, reaching either is enough."""
+    """The peak acceleration to be told of, in g. With `min_mmi` too, either is enough."""
+    min_chance: Chance = DEFAULT_CHANCE
+    """Act when the threshold is at least this likely. Lower misses less, and acts needlessly more often."""
     min_confidence: float = Field(0, ge=0, le=1)
     """Least confidence that the earthquake is real."""
     min_stations: int = Field(0, ge=0, le=1000)
@@ -167,7 +184,9 @@ class AlertSettings(Settings):
     """Wording, and what is published for everyone: the `eew/alert/` topics and the CAP feed."""
 
     min_mmi: Intensity = DEFAULT_MMI
-    """Least expected intensity at which a target appears on its topic and in the feed."""
+    """The intensity for which a target appears on its topic and in the feed."""
+    min_chance: Chance = DEFAULT_CHANCE
+    """It appears when that intensity is at least this likely. Recipients have a `min_chance` of their own."""
     unknown_size: bool = False
     """Also publish earthquakes that have no magnitude."""
     language: Language = "en"

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from functools import lru_cache
 from pathlib import Path
-from typing import NamedTuple, get_args
+from typing import Literal, NamedTuple, get_args
 from zoneinfo import ZoneInfo
 
 from eew.engine.types import Forecast
@@ -21,7 +21,8 @@ SHIPPED = Path(__file__).with_name("texts")
 ALWAYS_NAMED = 3
 """An SMS names this many targets even at the cost of another segment."""
 MOST_NAMED = 10
-_BOTH, _WORD, _NUMERAL = "{word} ({numeral})", "{word}", "{numeral}"
+Style = Literal["both", "words", "upper", "numerals"]
+"""From ``moderate (V), maybe strong (VI)`` through ``moderate, maybe strong`` and ``maybe strong`` to ``V-VI``."""
 _ROMAN = ("I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X")
 _SHAKING = ("weak", "weak", "weak", "light", "moderate", "strong", "very_strong", "severe", "violent", "extreme")
 
@@ -40,7 +41,7 @@ class Letter(NamedTuple):
 
 
 def level(forecast: Forecast) -> int | None:
-    """The nearest whole intensity, as on the maps: from 1 to 10."""
+    """The whole intensity nearest to the median, as on the maps: from 1 to 10."""
     return None if forecast.mmi is None else level_of(forecast.mmi).number
 
 
@@ -155,7 +156,8 @@ class Draft:
             reason = [self.say("reason", reason=message.reason)] if message.reason else []
             return Letter(subject, action, "\n".join([self._names(forecasts, len(forecasts)), *reason]))
         places = "\n".join(self._place(f, full=True) for f in forecasts)
-        return Letter(subject, action, f"{places}\n\n{self._source()}")
+        odds = [self.say("odds")] if not self._afterwards and any(f.sigma and f.mmi for f in forecasts) else []
+        return Letter(subject, action, "\n\n".join([places, *odds, self._source()]))
 
     def _lead(self) -> str:
         """A cancellation gives the origin time, lest it be taken for that of another warning, which is real."""
@@ -181,9 +183,12 @@ class Draft:
         for count in counts:
             named, rest = sorted(strongest[:count], key=lambda f: f.s_arrival), len(forecasts) - count
             more = f" {self.say('more', count=rest)}" if rest else ""
-            forms = [(_BOTH, True, size), (_BOTH, True, ""), (_BOTH, False, ""), (_WORD, False, "")]
-            # A bare numeral tells most people nothing, so it is not used just to name one more place.
-            for style, ranges, tail in forms + [(_NUMERAL, False, "")] * (count <= ALWAYS_NAMED):
+            forms: list[tuple[Style, bool, str]] = [("both", True, size), ("both", True, ""), ("both", False, "")]
+            forms.append(("words", False, ""))
+            # The barest forms tell people too little to be used just to name one more place.
+            if count <= ALWAYS_NAMED:
+                forms += [("upper", False, ""), ("numerals", False, "")]
+            for style, ranges, tail in forms:
                 places = " ".join(self._place(f, style=style, ranges=ranges) for f in named)
                 yield f"{lead} {places}{more}{tail}"
 
@@ -191,12 +196,8 @@ class Draft:
         names, rest = ", ".join(f.target.name for f in forecasts[:count]), len(forecasts) - count
         return f"{names} {self.say('more', count=rest)}" if rest > 0 else names
 
-    def _place(self, forecast: Forecast, *, full: bool = False, style: str = _BOTH, ranges: bool = True) -> str:
-        name, whole = forecast.target.name, level(forecast)
-        if whole is None:
-            shaking = "?" if style == _NUMERAL else self.say("unknown")
-        else:
-            shaking = style.format(word=self.say(_SHAKING[whole - 1]), numeral=_ROMAN[whole - 1])
+    def _place(self, forecast: Forecast, *, full: bool = False, style: Style = "both", ranges: bool = True) -> str:
+        name, shaking = forecast.target.name, self._shaking(forecast, style)
         if self._afterwards:
             time = self._clock(forecast, forecast.s_arrival, forecast.s_arrival, labelled=full)
             return self.say("place_past", place=name, shaking=shaking, time=time)
@@ -205,6 +206,24 @@ class Draft:
         latest = forecast.s_latest if ranges else forecast.s_earliest
         time = self._clock(forecast, forecast.s_earliest, latest, labelled=full)
         return self.say("place_coming", place=name, shaking=shaking, time=time)
+
+    def _shaking(self, forecast: Forecast, style: Style) -> str:
+        """The median and, before the shaking, the 90th percentile: that may be why the recipient is warned at all."""
+        whole = level(forecast)
+        if whole is None:
+            return "?" if style == "numerals" else self.say("unknown")
+        high = whole if self._afterwards else max(whole, level_of(forecast.mmi_high or 0).number)
+        numerals = _ROMAN[whole - 1] if high == whole else f"{_ROMAN[whole - 1]}-{_ROMAN[high - 1]}"
+        likely, possible = self.say(_SHAKING[whole - 1]), self.say(_SHAKING[high - 1])
+        if style == "numerals":
+            return numerals
+        if likely == possible:
+            return f"{likely} ({numerals})" if style == "both" else likely
+        if style == "upper":
+            return self.say("possible", shaking=possible)
+        if style == "both":
+            likely, possible = f"{likely} ({_ROMAN[whole - 1]})", f"{possible} ({_ROMAN[high - 1]})"
+        return self.say("range", likely=likely, possible=possible)
 
     def _clock(self, forecast: Forecast, earliest: float, latest: float, *, labelled: bool) -> str:
         """``14:03:20-26``. The zone is added wherever a reader could doubt that it is their own."""

@@ -1,6 +1,7 @@
 """An earthquake, as far as it is known."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 from eew.shaking.rupture import Rupture
@@ -64,7 +65,21 @@ class Solution:
             "depth_uncertainty_km": round(self.depth_uncertainty_km, 1),
             "magnitude_uncertainty": _rounded(self.magnitude_uncertainty),
             "method": self.method,
+            "rupture": None if self.rupture is None else _rupture_json(self.rupture),
         }
+
+
+def _rupture_json(rupture: Rupture) -> dict[str, object]:
+    return {
+        "length_km": round(float(rupture.length_km), 1),
+        "strike_deg": round(float(rupture.strike_deg), 1),
+        "ends": [{"latitude": latitude, "longitude": longitude} for latitude, longitude in _ends(rupture)],
+    }
+
+
+@lru_cache(maxsize=64)  # Every alert of a revision repeats them.
+def _ends(rupture: Rupture) -> tuple[tuple[float, float], ...]:
+    return tuple((round(float(y), 4), round(float(x), 4)) for y, x in zip(*rupture.trace(2), strict=True))
 
 
 def _rounded(value: float | None) -> float | None:

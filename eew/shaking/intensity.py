@@ -1,6 +1,7 @@
 """Modified Mercalli intensity from peak motion and back, and the words for each level."""
 
 import math
+from bisect import bisect_right
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -44,6 +45,7 @@ class Worden:
         self._intercepts, self._slopes, self._breaks = np.array(intercepts), np.array(slopes), np.array(breaks)
         self._mmi_breaks = self._intercepts[1:] + self._slopes[1:] * self._breaks
         self._source_term = source_term
+        self._lines = intercepts, slopes, breaks
 
     def _unclipped(self, peak: ArrayLike) -> Floats:
         x = _log10(peak) + self._log_unit
@@ -51,6 +53,10 @@ class Worden:
         return np.asarray(self._intercepts[line] + self._slopes[line] * x)
 
     def mmi(self, peak: ArrayLike) -> Floats:
+        if isinstance(peak, float) and peak > 0:  # Every alert asks for single values, at which numpy is slow.
+            (intercepts, slopes, breaks), x = self._lines, math.log10(peak) + self._log_unit
+            line = bisect_right(breaks, x)
+            return np.asarray(min(max(intercepts[line] + slopes[line] * x, MIN_MMI), MAX_MMI))
         return np.asarray(np.clip(self._unclipped(peak), MIN_MMI, MAX_MMI))
 
     def mmi_for_source(self, peak: ArrayLike, magnitude: ArrayLike, rupture_km: ArrayLike) -> Floats:

@@ -19,7 +19,8 @@ INSERT INTO events VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (event_id) 
     open_until = excluded.open_until, max_mmi = excluded.max_mmi, solution = excluded.solution
 WHERE excluded.revision > revision
 """
-_FORECAST_KEYS = ("target", "mmi", "pga_g", "basis", "distance_km", "p_arrival", "s_arrival", "expires_at")
+_SHAKING_KEYS = ("mmi", "pga_g", "mmi_low", "mmi_high", "mmi_chances", "sigma_ln_pga", "basis")
+_FORECAST_KEYS = ("target", *_SHAKING_KEYS, "distance_km", "p_arrival", "s_arrival", "expires_at")
 
 
 def save_update(

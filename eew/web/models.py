@@ -36,6 +36,22 @@ class Body(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, use_attribute_docstrings=True)
 
 
+class Position(Reply):
+    """A place on the surface."""
+
+    latitude: float
+    longitude: float
+
+
+class Rupture(Reply):
+    """The fault that has broken so far, as a straight line through the epicentre."""
+
+    length_km: float
+    strike_deg: float
+    """Clockwise from north, from the first end towards the second."""
+    ends: list[Position] = Field(min_length=2, max_length=2)
+
+
 class Solution(Reply):
     """One revision of an earthquake's source."""
 
@@ -53,6 +69,8 @@ class Solution(Reply):
     depth_uncertainty_km: float
     magnitude_uncertainty: float | None
     method: Method
+    rupture: Rupture | None = None
+    """Null unless the earthquake is large, and the pattern of shaking shows its direction."""
 
 
 class Event(Solution):
@@ -65,7 +83,7 @@ class Event(Solution):
     """Why it was cancelled."""
     first_issued_at: Stamp
     max_mmi: float | None
-    """The highest intensity forecast for any target."""
+    """The highest median intensity forecast for any target."""
 
 
 class EventList(Reply):
@@ -79,7 +97,17 @@ class Forecast(Reply):
 
     target: str
     mmi: float | None
+    """The median. It is null while the size is unknown, and so are the next five."""
     pga_g: float | None
+    """The median, on the larger horizontal."""
+    mmi_low: float | None = None
+    """The 10th percentile."""
+    mmi_high: float | None = None
+    """The 90th percentile."""
+    mmi_chances: dict[str, float] | None = None
+    """The probability of reaching each whole intensity from 2 to 10."""
+    sigma_ln_pga: float | None = None
+    """The standard deviation of ln PGA, which is normally distributed."""
     basis: str
     distance_km: float
     p_arrival: Stamp

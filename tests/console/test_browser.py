@@ -13,6 +13,7 @@ from PIL import Image
 from playwright.async_api import expect
 
 from eew.eta.types import Target
+from eew.shaking.rupture import Rupture
 from tests.support.browser import PHONE, chromium, visiting
 from tests.support.console import PROFILE, detect, key_sent_to, synthetic, with_mail
 from tests.support.mailbox import Mailbox
@@ -98,6 +99,31 @@ async def test_the_countdown_follows_the_servers_clock_on_a_page_opened_mid_even
         await rig.post("/api/events/main/cancel", {"reason": HOSTILE})
         await expect(card).to_contain_text(re.compile("Warning cancelled.*If you feel shaking.*<img src=x"))
         await expect(page.locator(".ring")).to_have_count(0)
+
+
+async def test_the_card_warns_on_the_chance_and_gives_the_range_and_the_rupture_grows(browser, rig):
+    def revise(revision, ahead_km):
+        # The median is under the threshold of a red card, and the cautious estimate is over it.
+        news = synthetic("long", LOS_ANGELES, revision, mmi=4.2, pga_g=0.037, sigma=0.7, lead_s=900)
+        rupture = ahead_km and Rupture(35.77, -117.6, 140, 5, ahead_km)
+        detect(rig, replace(news, solution=replace(news.solution, latitude=35.77, longitude=-117.6, rupture=rupture)))
+
+    async def drawn_height():
+        return ((await page.locator("path.rupture").bounding_box()) or {"height": 0})["height"]
+
+    async def is_taller_than(height):
+        return await drawn_height() > height
+
+    revise(1, None)
+    async with visiting(browser, rig.url) as page:
+        await expect(page.locator(".card.strong")).to_contain_text(re.compile("IV.*could be IV to VI"))
+        await expect(page.locator("#legend")).not_to_contain_text("Rupture")
+        revise(2, 20)
+        await expect(page.locator("#legend")).to_contain_text("Rupture")
+        await until(lambda: is_taller_than(10))
+        short = await drawn_height()
+        revise(3, 90)
+        await until(lambda: is_taller_than(2 * short))
 
 
 async def _is_below(count, number):

@@ -6,17 +6,20 @@ import os
 
 import pytest
 
+from eew.geo import distance_km
 from eew.replay.record import open_record
 from eew.service.console import shelf
 from eew.shaking.maps.exports.formats import FORMATS
 from eew.shaking.maps.shakemap import make_map
 from eew.shaking.maps.types import Quake
 from eew.shaking.predict import Predictor
+from eew.shaking.rupture import Rupture
 from eew.shaking.settings import ShakingSettings
 from eew.web.routes.maps import MEDIA_TYPES
 from tests.support.console import PUBLIC_URL, SCENARIO, detect, subscribed, synthetic, text_of, with_mail
 from tests.support.mailbox import Mailbox
 from tests.support.service import OPERATOR, RIDGECREST, running, until
+from tests.support.updates import update
 
 
 def maps_to(mailbox, address):
@@ -114,3 +117,16 @@ def test_scenarios_go_first_and_never_push_out_an_earthquake(tmp_path):
     assert kept(100, "scenario-b") == ["2020", "2021", "scenario-b"]
     assert kept(100, "2021") == ["2021"]
     assert shelf.read_recipe(tmp_path / "2021") is None
+
+
+async def test_an_earthquake_and_its_map_have_the_rupture_that_the_engine_fitted(tmp_path):
+    rupture = Rupture(38.1, 22.6, 90.0, 10.0, 40.0)
+    async with running(tmp_path, RIDGECREST | OPERATOR) as rig:
+        detect(rig, update(source={"event_id": "long", "magnitude": 7.0, "rupture": rupture}, sigma=0.7))
+        await until(rig.events)
+        event, about = await rig.get("/api/events/long"), await rig.get("/api/maps/long")
+    west, east = event["rupture"]["ends"]
+    assert distance_km(38.1, 22.6, 38.1, [west["longitude"], east["longitude"]]) == pytest.approx([10, 40], abs=0.1)
+    assert [(one["rupture"]["length_km"], one["rupture"]["strike_deg"]) for one in (event, about)] == [(50, 90)] * 2
+    assert about["rupture"]["trace"][-1] == [east["longitude"], east["latitude"]]
+    assert event["forecasts"][0]["mmi_low"] < event["forecasts"][0]["mmi_high"]

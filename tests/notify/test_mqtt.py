@@ -50,6 +50,7 @@ async def test_trigger_is_signed_qos_1_once_and_never_retained(notifying, broker
     [trigger] = heard.on("eew/shutdown/gas")
     assert heard.on("plant/valve") == [trigger]
     assert (trigger["recipient"], trigger["target"], trigger["status"]) == ("gas", "Athens", "actual")
+    assert (trigger["chance"], trigger["min_chance"]) == (1, 0.2)
     assert parse_time(trigger["expires_at"]) > parse_time(trigger["s_arrival"])
     assert all(message.qos == 1 and verify([parse_public(notifier.public_key)], message.payload) for message in heard)
     assert later.topics() == ["eew/alert/Athens"]

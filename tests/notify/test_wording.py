@@ -5,20 +5,10 @@ import pytest
 from eew.errors import InputError
 from eew.eta.types import Target
 from eew.notify import segments
-from eew.notify.bulletin import Bulletin
 from eew.notify.settings import AlertSettings
 from eew.notify.wording import SHIPPED, Wording, load_texts
-from eew.times import parse_time
-from tests.support.updates import ATHENS, PATRAS, update
-
-NOW = parse_time("2024-01-15T12:03:10Z")
-LANGUAGES = ("en", "el", "ar", "ko")
-
-
-def draft(kind="warning", language="en", status="actual", zone=None, settings=None, late_s=0, **given):
-    bulletin = Bulletin(update(now=NOW, **({"lead_s": 12} | given)), status)
-    message = bulletin.message(kind, frozenset(bulletin.forecasts))
-    return Wording(settings or AlertSettings(timezone="UTC")).draft(message, NOW + late_s, language, zone)
+from tests.support.messages import LANGUAGES, draft
+from tests.support.updates import ATHENS, PATRAS
 
 
 def test_warning_leads_with_the_action_and_gives_a_range_of_local_time():

@@ -42,6 +42,12 @@ def test_a_scale_can_be_inverted(mmi, scale, measure):
 
 
 @pytest.mark.filterwarnings("error")
+@given(st.floats(0, 1e4), st.sampled_from(["pga", "pgv"]))
+def test_one_peak_gives_the_same_as_an_array_of_them(peak, measure):
+    relation = SCALES["worden2012"][measure]
+    assert relation.mmi(peak) == pytest.approx(relation.mmi([peak])[0], abs=1e-9)
+
+
 def test_no_motion_is_not_felt_and_unknown_stays_unknown():
     np.testing.assert_array_equal(mmi_from_pga([0, np.nan, 100]), [1, np.nan, 10])
 

@@ -27,6 +27,19 @@ def _is_host(text: str) -> bool:
         return False
 
 
+def _chance(text: str | None, min_mmi: float) -> float | None:
+    from eew.notify.settings import chance
+
+    if text is None:
+        return None
+    if not min_mmi:
+        raise UserError("--min-chance needs --min-mmi, the intensity that must be so likely")
+    try:
+        return chance(text)
+    except ValueError as error:
+        raise UserError(f"--min-chance: {error}") from None
+
+
 def listen(
     key: Annotated[
         list[str],
@@ -35,6 +48,10 @@ def listen(
     recipient: Annotated[str | None, typer.Option(help="Act on this facility's shutdown trigger.")] = None,
     target: Annotated[str | None, typer.Option(help="Act on the public alerts for this place instead.")] = None,
     min_mmi: Annotated[float, typer.Option(min=0, max=12, help="Ignore weaker shaking than this.")] = 0,
+    min_chance: Annotated[
+        str | None,
+        typer.Option(metavar="P", help="Act when --min-mmi is this likely; by default as the trigger does, or 0.2."),
+    ] = None,
     run: Annotated[str | None, _command("Run once per earthquake; without it, the terminal's bell rings.")] = None,
     on_cancel: Annotated[str | None, _command("Run when an earthquake that was acted on is cancelled.")] = None,
     on_lost: Annotated[str | None, _command("Run when the heartbeat is lost or the service is blind.")] = None,
@@ -84,6 +101,7 @@ def listen(
     )
     keys = [parse_public(text) for text in key]
     screen = Screen(keys, recipient or None, target or None, min_mmi, exercises or bool(on_drill))
+    screen.min_chance = _chance(min_chance, min_mmi)
     actions = Actions(run, on_drill, on_cancel, on_lost, on_restored)
     asyncio.run(_until_stopped(Listener(broker, screen, actions, state, silence_s, session)))
 

@@ -19,7 +19,7 @@ from paho.mqtt.properties import Properties
 from eew.notify import topics
 from eew.notify.channels.base import Channel, DeliveryError, tls_context
 from eew.notify.messages import Message, Notice, encode
-from eew.notify.plan import Member
+from eew.notify.plan import Member, trigger_terms
 from eew.notify.settings import MqttSettings
 from eew.notify.signing import sign
 from eew.times import iso
@@ -136,7 +136,7 @@ class MqttChannel(Channel):
         elif member.role != "trigger":
             chosen, body = [topics.alert_topic(message.forecasts[0].target.name, message.status)], message.body
         else:
-            body = encode(message.to_json() | {"recipient": recipient.name})
+            body = encode(message.to_json() | trigger_terms(member, message))
             topic = topics.cancel_topic if message.kind == "cancel" else topics.shutdown_topic
             chosen = [topic(recipient.name, message.status)]
             if recipient.address and message.kind != "cancel":

@@ -95,7 +95,7 @@ def _predictor(settings: ShakingSettings) -> Predictor:
 
 
 def _rupture(recipe: Recipe) -> Rupture | None:
-    return None if recipe.strike_deg is None else rupture_along(recipe.quake, recipe.strike_deg)
+    return recipe.rupture if recipe.strike_deg is None else rupture_along(recipe.quake, recipe.strike_deg)
 
 
 @lru_cache(8)

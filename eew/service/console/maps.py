@@ -168,7 +168,8 @@ class Maps:
         size = min(max(s.magnitude, 0), 10)
         quake = Quake(s.latitude, s.longitude, s.depth_km, size, news.status, news.event_id, s.origin_time)
         observations = await self._peaks(news, quake, window, urgent) if self._has_own_peaks(news) else ()
-        recipe = self._recipe(quake).model_copy(update={"observations": observations, "preliminary": preliminary})
+        known = {"observations": observations, "rupture": s.rupture, "preliminary": preliminary}
+        recipe = self._recipe(quake).model_copy(update=known)
         await self._draw(news.event_id, recipe, urgent=urgent)
         self._drawn_at.pop(news.event_id, None)
         if preliminary:

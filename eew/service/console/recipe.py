@@ -6,6 +6,7 @@ from pydantic import BaseModel, ConfigDict
 
 from eew.eta.types import Target
 from eew.shaking.maps.types import Observation, Quake
+from eew.shaking.rupture import Rupture
 from eew.shaking.settings import ShakingSettings
 from eew.shaking.sites import SitePoint
 
@@ -26,6 +27,8 @@ class Recipe(BaseModel):
     targets: tuple[Target, ...] = ()
     faults: str | None = None
     strike_deg: float | None = None
+    rupture: Rupture | None = None
+    """The one that the engine fitted and forecast from. Without it, the map of a large earthquake fits its own."""
     sigmas: float = 0.0
     preliminary: bool = False
     """Made while the earthquake was still being revised."""

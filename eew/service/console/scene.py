@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from eew.engine.alerts import Status, stated_mmi
-from eew.engine.types import NetworkState, Update
+from eew.engine.alerts import Status, stated_or_unknown
+from eew.engine.types import DEFAULT_CHANCE, NetworkState, Update
 from eew.eta.traveltimes import TravelTimes
 from eew.eta.types import Target
 from eew.geo import Floats
@@ -61,7 +61,10 @@ def event_json(event_id: str, status: Status, update: Update, first_issued_at: f
         },
         "forecasts": {
             "target": [f.target.name for f in forecasts],
-            "mmi": [None if f.mmi is None else stated_mmi(f.mmi) for f in forecasts],
+            "mmi": [stated_or_unknown(f.mmi) for f in forecasts],
+            "mmi_low": [stated_or_unknown(f.mmi_low) for f in forecasts],
+            "mmi_high": [stated_or_unknown(f.mmi_high) for f in forecasts],
+            "mmi_cautious": [stated_or_unknown(f.mmi_at(DEFAULT_CHANCE)) for f in forecasts],
             "distance_km": [round(f.distance_km) for f in forecasts],
             "s_arrival": [round(f.s_arrival, 2) for f in forecasts],
             "shaking_ends": [round(f.shaking_ends) for f in forecasts],

@@ -24,6 +24,7 @@ class Listed(Reply):
     address: str
     targets: list[str]
     min_mmi: float | None
+    min_chance: float
     exercises: bool
     source: Literal["config", "file", "api"]
     blocked: str | None

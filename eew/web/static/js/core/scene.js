@@ -6,13 +6,18 @@ const STRONG_MMI = 4.5;
 const STICKS_MMI = 0.5;
 
 /**
- * One place's forecast. A size that is unknown may be large, and is treated so. A threshold once reached sticks
- * a little, and a warning once given is not later covered, so that the card does not flicker between revisions.
+ * One place's forecast. It warns as a recipient with the default chance is warned: on `mmi_cautious`, not the median.
+ * A size that is unknown may be large, and is treated so. A threshold once reached sticks a little, and a warning
+ * once given is not later covered, so that the card does not flicker between revisions.
  */
-function forecast({ mmi, distance_km, s_arrival, shaking_ends, covered_by }, i, before) {
-  const reaches = (threshold, did) => mmi[i] === null || mmi[i] >= threshold - (did ? STICKS_MMI : 0);
+function forecast(columns, i, before) {
+  const { mmi, mmi_low = mmi, mmi_high = mmi, mmi_cautious = mmi } = columns;
+  const { distance_km, s_arrival, shaking_ends, covered_by } = columns;
+  const reaches = (threshold, did) => mmi[i] === null || mmi_cautious[i] >= threshold - (did ? STICKS_MMI : 0);
   return {
     mmi: mmi[i],
+    low: mmi_low[i],
+    high: mmi_high[i],
     km: distance_km[i],
     arrives: s_arrival[i],
     ends: shaking_ends[i],

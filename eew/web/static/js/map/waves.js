@@ -1,4 +1,4 @@
-// Earthquakes on the map: the epicentre and its uncertainty, and the P and S fronts as they spread.
+// Earthquakes on the map: the epicentre and its uncertainty, the rupture as it grows, and the P and S fronts as they spread.
 
 import { h, setText } from "../core/dom.js";
 import { frontKm } from "../core/outlook.js";
@@ -21,8 +21,9 @@ export function drawWaves(chart, signal) {
       L.circle(chart.at(quake), { renderer, radius: 0, interactive: false, className: `ring ${name}` });
     const [rings, mark] = [Object.fromEntries(RINGS.map((name) => [name, ring(name)])), epicentre()];
     const marker = chart.marker(quake, mark);
-    const group = L.layerGroup([...Object.values(rings), marker]).addTo(layer);
-    drawn.set(quake.id, { rings, mark, marker, group });
+    const fault = L.polyline([], { renderer, interactive: false, className: "rupture" });
+    const group = L.layerGroup([...Object.values(rings), fault, marker]).addTo(layer);
+    drawn.set(quake.id, { rings, mark, marker, fault, group });
   }
 
   return (outlooks, now) => {
@@ -34,9 +35,16 @@ export function drawWaves(chart, signal) {
     }
     shown.forEach(({ quake, alarming, phase }, i) => {
       if (!drawn.has(quake.id)) add(quake);
+      stretch(drawn.get(quake.id), quake.rupture, chart);
       move(drawn.get(quake.id), chart.at(quake), quake, now, i === 0, alarming || (i === 0 && phase !== "passed"));
     });
   };
+}
+
+function stretch(parts, rupture, chart) {
+  if (parts.rupture === rupture) return;
+  parts.rupture = rupture;
+  parts.fault.setLatLngs((rupture?.ends ?? []).map((end) => chart.at(end)));
 }
 
 function move({ rings, mark, marker }, centre, quake, now, leading, pressing) {

@@ -1,7 +1,7 @@
 // The card that must be understood in one second: what is happening at the viewer's place, and what to do.
 
 import { h, icon, redrawn, setText } from "../core/dom.js";
-import { chip, levelOf, shakingWord } from "../core/intensity.js";
+import { chip, levelOf, numeral, shakingWord } from "../core/intensity.js";
 import { clockTime, size, t } from "../core/words.js";
 
 /** Returns draw(scene, place, outlook). */
@@ -11,7 +11,7 @@ export function card(element) {
     const idle = idleKind(scene);
     // Mere news of an earthquake must not hide that the next one would be missed.
     const shown = outlook && (idle === "calm" || outlook.alarming || outlook.phase === "cancelled") ? outlook : null;
-    const level = shown && shown.here.mmi !== null && levelOf(shown.here.mmi);
+    const level = shown && shown.here.mmi !== null && [levelOf(shown.here.mmi), range(shown.here)];
     const key = shown ? [shown.quake.id, shown.phase, shown.strong, shown.blindZone, level] : idle;
     draw([place?.name, key], () => (shown ? ofQuake(scene, place, shown) : ofQuiet(idle, place, scene)));
     if (!shown) return;
@@ -26,7 +26,7 @@ export function card(element) {
 /** The same in one sentence, for a screen reader, the tab's title and a system notice. */
 export function sentence(place, { phase, exercise, here, alarming }) {
   const parts = alarming
-    ? [t("card.warning"), place.name, shakingWord(here.mmi), t("do.all")]
+    ? [t("card.warning"), place.name, shakingWord(here.mmi), range(here), t("do.all")]
     : [t(`card.${phase}`), place.name];
   return [exercise && t("banner.exercise"), ...parts].filter(Boolean).join(" · ");
 }
@@ -71,12 +71,19 @@ function warning({ phase, here, blindZone }) {
   ];
 }
 
-function strength({ mmi }) {
+/** "Could be IV to VII": the 10th and 90th percentiles, unless they are one whole intensity. */
+function range({ mmi, low, high }) {
+  return mmi !== null && levelOf(low) < levelOf(high) && t("card.range", { low: numeral(low), high: numeral(high) });
+}
+
+function strength(here) {
+  const { mmi } = here;
   return h(
     "div.strength",
     chip(mmi),
     h("strong", shakingWord(mmi)),
     h("span", t(mmi === null ? "card.assume" : "card.expected")),
+    range(here) && h("b.range", range(here)),
   );
 }
 

@@ -10,6 +10,7 @@ import { card } from "./card.js";
 import { placePicker } from "./picker.js";
 
 const MOST_PLACES = 8;
+const SYMBOLS = ["p", "s", "doubt", "unwarned", "station"];
 const CALM = matchMedia("(prefers-reduced-motion: reduce)");
 
 /** `viewer` has `place()`, the chosen target, and `choose(name)`. */
@@ -26,7 +27,8 @@ export function stage({ chart, lead, rest, signal }, scene, viewer) {
   let [framed, pinned, current] = [null, [], []];
   lead.append(top);
   rest.append(picker.element, places, others, network);
-  chart.furnish(["p", "s", "doubt", "unwarned", "station"]);
+  let ruptured = false;
+  chart.furnish(SYMBOLS);
 
   every(100, signal, () => {
     const place = viewer.place();
@@ -34,6 +36,10 @@ export function stage({ chart, lead, rest, signal }, scene, viewer) {
     drawCard(scene, place, current[0]);
     if (!place) return;
     const quake = current[0]?.phase === "cancelled" ? undefined : current[0]?.quake;
+    if (ruptured !== Boolean(quake?.rupture)) {
+      ruptured = !ruptured;
+      chart.furnish(ruptured ? [...SYMBOLS, "rupture"] : SYMBOLS);
+    }
     if (framed !== `${place.name} ${quake?.id}`) {
       chart.home = place;
       chart.frame(quake ? surroundings(quake, place) : [place, ...scene.stations], {

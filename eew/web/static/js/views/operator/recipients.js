@@ -1,7 +1,7 @@
 // Who is told: list, add, unblock and remove.
 
 import { fill, h } from "../../core/dom.js";
-import { LANGUAGES, language, t } from "../../core/words.js";
+import { LANGUAGES, language, rounded, t } from "../../core/words.js";
 import { check, choice, failure, field, form, load, number } from "../../parts/forms.js";
 import { targetOptions } from "../../parts/picker.js";
 
@@ -57,15 +57,17 @@ export default function recipients({ rest, live, ask }) {
     h(
       "div.pair",
       field(t("subscribe.from"), number("min_mmi", 0, 12, null, false)),
-      field(t("language"), choice("language", Object.entries(LANGUAGES), language)),
+      field(t("recipients.chance"), number("percent", 1, 99, null, false)),
     ),
+    field(t("language"), choice("language", Object.entries(LANGUAGES), language)),
     check(t("recipients.exercises"), { name: "exercises" }),
   ];
-  const add = form(fields, t("recipients.add"), async ({ target, min_mmi, exercises, ...plain }) => {
+  const add = form(fields, t("recipients.add"), async ({ target, min_mmi, percent, exercises, ...plain }) => {
     const body = {
       ...plain,
       targets: target ? [target] : [],
       min_mmi: min_mmi ? Number(min_mmi) : null,
+      min_chance: percent ? percent / 100 : undefined,
       exercises: Boolean(exercises),
     };
     const { secret } = await ask("recipients", { body });
@@ -80,11 +82,13 @@ export default function recipients({ rest, live, ask }) {
   show(0);
 }
 
-function row({ name, channel, address, targets, min_mmi, exercises, source, blocked }, act) {
+function row({ name, channel, address, targets, min_mmi, min_pga_g, min_chance, exercises, source, blocked }, act) {
   const path = `recipients/${encodeURIComponent(name)}`;
   const terms = [
     targets.join(", ") || t("recipients.everywhere"),
     min_mmi !== null && `≥ ${min_mmi}`,
+    min_pga_g !== null && `≥ ${min_pga_g} g`,
+    t("recipients.likely", { percent: rounded(100 * min_chance) }),
     exercises && t("history.exercise"),
   ];
   return h(
