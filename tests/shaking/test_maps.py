@@ -14,13 +14,14 @@ from eew.shaking.maps.shakemap import make_map, rupture_along
 from eew.shaking.maps.types import Observation, Quake
 from eew.shaking.predict import Predictor
 from eew.shaking.rupture import Rupture
+from eew.shaking.settings import ShakingSettings
 from eew.shaking.sites import SitePoint
 from tests.support.shakemaps import synthetic_peaks
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 QUAKE = Quake(38, 23, 10, 6, "actual")
-MODEL = Predictor()
+MODEL = Predictor(ShakingSettings(model="akkar2014"))
 
 
 def test_the_grid_and_a_point_query_agree():
