@@ -10,8 +10,9 @@ from eew.engine.settings import EngineSettings
 from eew.errors import InputError, UserError
 from eew.eta.traveltimes import TravelTimes, travel_times
 from eew.replay.catalog import read_event
-from eew.replay.measure import Waveforms, observe
+from eew.replay.measure import RecordedPga, Waveforms, observe, recorded_pga
 from eew.replay.nearby import station_targets
+from eew.replay.odds import CHANCES, Odds, judge_odds
 from eew.replay.record import Record, shipped_records
 from eew.replay.record_folder import list_contents
 from eew.replay.run import replay
@@ -31,6 +32,8 @@ class Outcome:
 
     record: str
     scores: tuple[Score, ...] = ()
+    odds: tuple[Odds, ...] = ()
+    """For each set of settings too, if the record is of an earthquake that two stations show."""
     error: str | None = None
 
 
@@ -60,7 +63,10 @@ def _records_under(folder: Path, depth: int) -> list[Path]:
 
 
 def evaluate(
-    sources: Sequence[str], settings: Sequence[EngineSettings], telemetry: Telemetry | None = None
+    sources: Sequence[str],
+    settings: Sequence[EngineSettings],
+    telemetry: Telemetry | None = None,
+    chances: Sequence[float] = CHANCES,
 ) -> Iterator[Outcome]:
     """An outcome for each record, as it is finished. A record that fails does not stop the rest."""
     times, conditions = travel_times(settings[0].eta), asdict(telemetry or Telemetry())
@@ -68,8 +74,12 @@ def evaluate(
         try:
             record = open_record_or_scenario(source, with_targets=False)
             marks, targets = measure_marks(record, times, kind_of(record, source)), station_targets(record.inventory)
-            results = (replay(record, targets, each, **conditions) for each in settings)
-            yield Outcome(source, tuple(score(result, marks) for result in results))
+            results = [replay(record, targets, each, **conditions) for each in settings]
+            odds: list[Odds] = []
+            if (second_p := marks.second_p) is not None:
+                recorded = measure_pga(record, marks)
+                odds = [judge_odds(result.updates, recorded, second_p, chances) for result in results]
+            yield Outcome(source, tuple(score(result, marks) for result in results), tuple(odds))
         except UserError as error:
             yield Outcome(source, error=str(error))
         except Exception as error:
@@ -99,6 +109,18 @@ def measure_marks(record: Record, times: TravelTimes, kind: Kind) -> Marks:
     return Marks(kind, earthquake, catalogue, sites)
 
 
+def measure_pga(record: Record, marks: Marks) -> dict[str, RecordedPga]:
+    """Over the whole record, at the stations whose accelerometers saw the earthquake through."""
+    waveforms, stations = Waveforms(record), record.inventory.stations
+    names = [site.station_id for site in marks.sites if site.pga and site.by_accelerometer]
+    return {name: recorded_pga(waveforms, stations[name], record.start, record.end) for name in names}
+
+
+def pooled_odds(outcomes: Sequence[Outcome], run: int = 0) -> Odds:
+    """The archive's precision, recall and reliability under one of the sets of settings."""
+    return sum((outcome.odds[run] for outcome in outcomes if outcome.odds), Odds(()))
+
+
 def summary(outcomes: Sequence[Outcome], run: int = 0) -> Figures:
     """The archive's figures under one of the sets of settings."""
     return summarise([outcome.scores[run] for outcome in outcomes if outcome.scores])
@@ -116,4 +138,5 @@ def to_json(outcomes: Sequence[Outcome], run: int = 0) -> dict[str, object]:
     records = [
         {"record": o.record} | (public(asdict(o.scores[run])) if o.scores else {"error": o.error}) for o in outcomes
     ]
-    return {"records": records, "summary": public(dict(summary(outcomes, run)))}
+    figures, odds = public(dict(summary(outcomes, run))), pooled_odds(outcomes, run).to_json()
+    return {"records": records, "summary": figures, "odds": odds}

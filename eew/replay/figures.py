@@ -18,6 +18,7 @@ from eew.atlas.draw import draw_basemap
 from eew.eta.types import Target
 from eew.geo import Floats, distance_km, from_plane
 from eew.origin.types import Solution
+from eew.replay import wording
 from eew.replay.measure import Waveforms, high_pass
 from eew.replay.review import EventReview, Review
 from eew.stations.types import Packet, Station, station_of
@@ -26,6 +27,7 @@ MAX_TRACES = 24
 _POINTS_PER_TRACE = 900
 _MAP_TARGETS = 30
 INK, MUTED, ALERT, P_WAVE, S_WAVE = "#26323c", "#7b8794", "#c8321e", "#1668b8", "#d98200"
+RUPTURE = "#6a1b6e"
 _LABEL: dict[str, Any] = {
     "ha": "center",
     "va": "center",
@@ -124,7 +126,7 @@ def _thinned(piece: Packet, window_s: float) -> tuple[Floats, Floats]:
 
 
 def warning_map(axes: Axes, review: Review, main: EventReview) -> None:
-    """The blind zone among stations and targets, and each warned target's S lead."""
+    """The blind zone and the rupture among stations and targets, and the S lead of each target's first warning."""
     last, rows = main.event.last, [row for row in main.targets if row.warned][:_MAP_TARGETS] or main.targets[:8]
     stations = list(review.record.inventory.stations.values())
     framed: list[Solution | Target | Station] = [
@@ -132,7 +134,9 @@ def warning_map(axes: Axes, review: Review, main: EventReview) -> None:
         *(row.last.target for row in rows),
         *(station for station, _ in shown_stations(review)),
     ]
-    box = _frame([p.latitude for p in framed], [p.longitude for p in framed], max(30, 1.3 * main.blind_zone_km))
+    latitudes, longitudes = last.rupture.trace() if last.rupture else (np.zeros(0), np.zeros(0))
+    margin_km = max(30, 1.3 * main.blind_zone_km)
+    box = _frame([*latitudes, *(p.latitude for p in framed)], [*longitudes, *(p.longitude for p in framed)], margin_km)
     draw_basemap(axes, box)
     size = 9 if len(stations) <= 10 else 5  # Where there is room, it shows from behind a target.
     axes.fill(*_circle(box, last, main.blind_zone_km), facecolor=ALERT + "38", edgecolor=ALERT, lw=0.9, zorder=2)
@@ -148,7 +152,13 @@ def warning_map(axes: Axes, review: Review, main: EventReview) -> None:
     if review.truth and review.found:
         axes.plot(box.unwrap(review.truth.longitude), review.truth.latitude, "+", color=INK, ms=9, zorder=9)
         key.append(Line2D([], [], color=INK, marker="+", ls="", label="true epicentre"))
-    axes.legend(handles=key, loc="lower left", bbox_to_anchor=(0, 1), ncols=6, columnspacing=1.2, handletextpad=0.4)
+    if last.rupture:
+        label = f"rupture, {wording.rupture_size(last.rupture)}"
+        key += axes.plot(box.unwrap(longitudes), latitudes, color=RUPTURE, lw=3, zorder=5, label=label)
+    columns = 4 if last.rupture else len(key)
+    axes.legend(
+        handles=key, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, columnspacing=1.2, handletextpad=0.4
+    )
     _draw_targets(axes, box, main)
 
 

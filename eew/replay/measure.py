@@ -24,8 +24,26 @@ _GRAVITY_M_S2 = 9.80665
 _BEFORE_S = 5.0
 """Data before a window, in which filters settle and the offset is measured."""
 _MIN_ONSET_RATIO = 3.0
+_SURFACE_WAVE_KM_S, _SURFACE_WAVE_MARGIN_S = 3.0, 5.0
+"""Chosen. Far away the peak may come with the surface waves, so data that end before them do not show it."""
 _CLIPPED_SHARE = 0.8
 """Sensors distort before they reach full scale."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class RecordedPga:
+    """How the larger horizontal acceleration rose to its peak: each channel's new highest values, with their times."""
+
+    times: Floats
+    rising_g: Floats
+
+    @property
+    def peak_g(self) -> float:
+        return float(self.rising_g.max(initial=0.0))
+
+    def reached_at(self, level_g: float) -> float:
+        """Infinite if it never did."""
+        return float(self.times[self.rising_g >= level_g].min(initial=math.inf))
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,10 +53,25 @@ class Observation:
     station_id: str
     distance_km: float
     p_onset: float | None
-    mmi: float | None
-    """Peak intensity. Unknown for an uncalibrated or clipped instrument, or if the data end before S."""
-    strong_at: float | None
-    """When shaking first reached ``STRONG_MMI``."""
+    pga: RecordedPga | None
+    """Unknown for an uncalibrated or clipped instrument, or if the data end too soon."""
+    by_accelerometer: bool = True
+    """If not, it is from a velocity sensor, which may miss the high frequencies."""
+
+    @property
+    def mmi(self) -> float | None:
+        """Peak intensity."""
+        return float(mmi_from_pga(self.pga.peak_g)) if self.pga else None
+
+    @property
+    def strong_at(self) -> float | None:
+        """When shaking first reached ``STRONG_MMI``."""
+        return self.reached_mmi_at(STRONG_MMI)
+
+    def reached_mmi_at(self, mmi: float) -> float | None:
+        """When shaking first reached an intensity."""
+        time = self.pga.reached_at(float(pga_from_mmi(mmi))) if self.pga else math.inf
+        return time if time < math.inf else None
 
 
 class Waveforms:
@@ -87,8 +120,23 @@ def observe(
     latest = p_time + min(margin_s, max(0.8 * (s_s - p_s), 1.0))
     onset = _p_onset(waveforms, station, p_time - margin_s, latest)
     # Twice the S-P time and a minute cover the surface waves and the rupture of all but the greatest earthquakes.
-    mmi, strong_at = _shaking(waveforms, station, p_time - margin_s, s_time, s_time + 60 + 2 * (s_s - p_s))
-    return Observation(station.id, reach_km, onset, mmi, strong_at)
+    start, end = p_time - margin_s, s_time + 60 + 2 * (s_s - p_s)
+    passed = source.time + reach_km / _SURFACE_WAVE_KM_S + _SURFACE_WAVE_MARGIN_S
+    for channels in horizontal_sensors(station):
+        pieces = [(c, piece) for c in channels for piece in waveforms.between(c.id, start - _BEFORE_S, end)]
+        if not pieces or any(clipped(channel, piece) for channel, piece in pieces):
+            continue
+        pga, saw_s = _rising(pieces, start), any(piece.start < s_time + 2 < piece.end for _, piece in pieces)
+        saw_all = saw_s and max(piece.end for _, piece in pieces) >= passed
+        if pga.peak_g > 0 and (saw_all or pga.peak_g >= pga_from_mmi(STRONG_MMI)):
+            return Observation(station.id, reach_km, onset, pga, channels[0].motion is Motion.ACCELERATION)
+    return Observation(station.id, reach_km, onset, None)
+
+
+def recorded_pga(waveforms: Waveforms, station: Station, start: float, end: float) -> RecordedPga:
+    """On a station's horizontal accelerometers, whichever earthquake brought it."""
+    channels = [c for sensor in horizontal_sensors(station) for c in sensor if c.motion is Motion.ACCELERATION]
+    return _rising([(c, piece) for c in channels for piece in waveforms.between(c.id, start, end)], start)
 
 
 def high_pass(piece: Packet, corner_hz: float) -> Floats:
@@ -140,25 +188,15 @@ def _rms(samples: Floats) -> float:
     return math.sqrt(np.square(samples).mean())
 
 
-def _shaking(
-    waveforms: Waveforms, station: Station, start: float, s_time: float, end: float
-) -> tuple[float | None, float | None]:
-    """Peak intensity from the larger horizontal acceleration, and when it first reached ``STRONG_MMI``."""
-    for channels in horizontal_sensors(station):
-        pieces = [(c, piece) for c in channels for piece in waveforms.between(c.id, start - _BEFORE_S, end)]
-        if not pieces or any(clipped(channel, piece) for channel, piece in pieces):
-            continue
-        peak_g, crossings = 0.0, []
-        for channel, piece in pieces:
-            first = max(math.ceil((start - piece.start) * piece.sample_rate), 0)
-            size_g = np.abs(acceleration_g(channel, piece))[first:]
-            peak_g = max(peak_g, float(size_g.max(initial=0.0)))
-            strong = np.flatnonzero(size_g >= pga_from_mmi(STRONG_MMI))
-            crossings += [piece.start + (first + int(index)) / piece.sample_rate for index in strong[:1]]
-        saw_s = any(piece.start < s_time + 2 < piece.end for _, piece in pieces)
-        if peak_g > 0 and (saw_s or crossings):
-            return float(mmi_from_pga(peak_g)), min(crossings, default=None)
-    return None, None
+def _rising(pieces: Iterable[tuple[Channel, Packet]], start: float) -> RecordedPga:
+    times, rising_g = [np.zeros(0)], [np.zeros(0)]
+    for channel, piece in pieces:
+        first = max(math.ceil((start - piece.start) * piece.sample_rate), 0)
+        highest_g = np.maximum.accumulate(np.abs(acceleration_g(channel, piece))[first:])
+        rises = np.flatnonzero(np.diff(highest_g, prepend=0.0))
+        times.append(piece.start + (first + rises) / piece.sample_rate)
+        rising_g.append(highest_g[rises])
+    return RecordedPga(np.concatenate(times), np.concatenate(rising_g))
 
 
 def horizontal_sensors(station: Station) -> Sequence[list[Channel]]:

@@ -10,6 +10,7 @@ from eew import __version__
 from eew.errors import InputError
 from eew.pages import templates
 from eew.replay import figures, wording
+from eew.replay.leads import THRESHOLDS_MMI
 from eew.replay.review import Review
 from eew.shaking.intensity import level_of
 
@@ -41,6 +42,7 @@ def render(review: Review, *, explain: bool = False) -> str:
         notes=review.result.notes if explain else (),
         say=wording,
         level_of=level_of,
+        thresholds=THRESHOLDS_MMI,
         version=__version__,
     )
 

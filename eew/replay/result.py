@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from eew.engine.alerts import Alert
-from eew.engine.types import EventState, Update
+from eew.engine.types import DEFAULT_CHANCE, EventState, Update
 from eew.eta.types import Target
 from eew.origin.types import Solution
+from eew.replay.leads import Lead, find_leads
 from eew.replay.telemetry import Telemetry
 from eew.times import iso
 from eew.trigger.types import Note, Pick
@@ -25,6 +26,12 @@ class ReplayedEvent:
     """``active`` only if the replay was stopped while the event was open."""
     reason: str
     closed_at: float | None
+    min_chance: float
+
+    @property
+    def leads(self) -> list[Lead]:
+        """Each target's warning for intensities IV, V and VI."""
+        return find_leads(self.updates, self.min_chance)
 
     @property
     def solutions(self) -> list[Solution]:
@@ -44,6 +51,8 @@ class ReplayedEvent:
             "state": self.state,
             "reason": self.reason,
             "solutions": [solution.to_json() for solution in self.solutions],
+            "min_chance": self.min_chance,
+            "leads": [lead.to_json() for lead in self.leads],
         }
 
 
@@ -57,6 +66,7 @@ class ReplayResult:
     notes: tuple[Note, ...]
     alerts: tuple[Alert, ...]
     telemetry: Telemetry = field(default_factory=Telemetry)
+    min_chance: float = DEFAULT_CHANCE
 
     @cached_property
     def events(self) -> tuple[ReplayedEvent, ...]:
@@ -67,7 +77,7 @@ class ReplayResult:
         alerts: dict[str, list[Alert]] = {}
         for alert in self.alerts:
             alerts.setdefault(alert.solution.event_id, []).append(alert)
-        return tuple(_event(name, group, alerts.get(name, ())) for name, group in updates.items())
+        return tuple(_event(name, group, alerts.get(name, ()), self.min_chance) for name, group in updates.items())
 
     def to_json(self, *, explain: bool = False) -> dict[str, object]:
         """The public form. With ``explain``, also the engine's reasons."""
@@ -83,8 +93,8 @@ class ReplayResult:
         return public
 
 
-def _event(name: str, updates: Sequence[Update], alerts: Sequence[Alert]) -> ReplayedEvent:
+def _event(name: str, updates: Sequence[Update], alerts: Sequence[Alert], min_chance: float) -> ReplayedEvent:
     last = updates[-1]
     active = tuple(update for update in updates if update.state == "active") or (last,)
     closed_at = None if last.state == "active" else last.solution.issued_at
-    return ReplayedEvent(name, active, tuple(alerts), last.state, last.reason, closed_at)
+    return ReplayedEvent(name, active, tuple(alerts), last.state, last.reason, closed_at, min_chance)

@@ -1,7 +1,7 @@
 """Judges a replay afterwards: who was warned, how early, and how near the truth the engine came."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +12,7 @@ from eew.eta.traveltimes import TravelTimes
 from eew.eta.types import Target
 from eew.geo import distance_km
 from eew.origin.types import Solution
+from eew.replay.leads import THRESHOLDS_MMI, Lead
 from eew.replay.measure import Observation, Waveforms, observe
 from eew.replay.record import Record
 from eew.replay.result import ReplayedEvent, ReplayResult
@@ -27,7 +28,7 @@ _MAX_SLACK_S = 10.0
 
 @dataclass(frozen=True, slots=True)
 class TargetReview:
-    """One target's share of an earthquake. Leads count from its warning or, if it had none, the first solution."""
+    """One target's share of an earthquake. ``told_at`` is its first warning or, with none, the first solution."""
 
     told_at: float
     warned: bool
@@ -35,6 +36,8 @@ class TargetReview:
     """The forecast at ``told_at``."""
     last: Forecast
     observed: Observation | None
+    leads: Mapping[int, Lead]
+    """By threshold, of those that it was warned of."""
 
     @property
     def p_lead_s(self) -> float:
@@ -51,14 +54,12 @@ class TargetReview:
 
     @property
     def measured_p_lead_s(self) -> float | None:
-        return self._lead_s(self.observed.p_onset if self.observed else None)
+        onset = self.observed.p_onset if self.observed else None
+        return None if onset is None else onset - self.told_at
 
-    @property
-    def measured_strong_lead_s(self) -> float | None:
-        return self._lead_s(self.observed.strong_at if self.observed else None)
-
-    def _lead_s(self, time: float | None) -> float | None:
-        return None if time is None else time - self.told_at
+    def reached_at(self, min_mmi: int) -> float | None:
+        """When its own seismograph first showed an intensity."""
+        return self.observed.reached_mmi_at(min_mmi) if self.observed else None
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,6 +73,11 @@ class EventReview:
     """How far from the epicentre S had come by ``alert_at``."""
     targets: tuple[TargetReview, ...]
     """Nearest first."""
+
+    @property
+    def at_thresholds(self) -> list[TargetReview]:
+        """The targets that were warned of the lowest threshold, or should have been."""
+        return [row for row in self.targets if row.leads or row.reached_at(min(THRESHOLDS_MMI)) is not None]
 
 
 @dataclass(frozen=True, slots=True)
@@ -112,6 +118,9 @@ def _review_event(record: Record, event: ReplayedEvent, truth: Earthquake | None
     # Without a catalogue the onset is sought around the engine's own prediction, which its doubt about the place blurs.
     slack_s = 0.0 if truth else min(event.last.uncertainty_km / 6, _MAX_SLACK_S)
     earliest = {forecast.target.name: forecast for forecast in event.updates[0].forecasts}
+    leads: dict[str, dict[int, Lead]] = {}
+    for lead in event.leads:
+        leads.setdefault(lead.forecast.target.name, {})[lead.min_mmi] = lead
     rows = []
     for last in sorted(event.updates[-1].forecasts, key=lambda forecast: forecast.distance_km):
         warning, station = warnings.get(last.target.name), seismograph_of(last.target, record.inventory)
@@ -122,6 +131,7 @@ def _review_event(record: Record, event: ReplayedEvent, truth: Earthquake | None
                 first=warning.forecast if warning else earliest.get(last.target.name, last),
                 last=last,
                 observed=observe(waveforms, station, source, times, slack_s=slack_s) if station else None,
+                leads=leads.get(last.target.name, {}),
             )
         )
     alert_at = min((warning.solution.issued_at for warning in warnings.values()), default=event.first.issued_at)

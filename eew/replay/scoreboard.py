@@ -8,10 +8,12 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from eew.replay.evaluate import Outcome, summary
+from eew.engine.types import DEFAULT_CHANCE
+from eew.replay.evaluate import Outcome, pooled_odds, summary
+from eew.replay.odds import LOWER_LEVELS_G, SHUTDOWN_LEVELS_G, Odds
 from eew.replay.scorecard import Score
 from eew.replay.terminal import plain, table
-from eew.replay.wording import NOTHING
+from eew.replay.wording import NOTHING, count
 
 _FIGURES = (
     # name, meaning, format, whether more is better
@@ -24,7 +26,8 @@ _FIGURES = (
     ("error_km", "median epicentre error", ".1f", False),
     ("in_time", "strongly shaken sites warned in time", ".0%", True),
     ("warning_kept", "of the warning time possible", ".0%", True),
-    ("needless", "unshaken sites warned", ".0%", False),
+    ("needless", "unshaken accelerometer sites warned", ".0%", False),
+    ("needless_all", "the same, with velocity sensors too", ".0%", False),
     ("sequence_found", "of the entries in catalog.csv", ".0%", True),
 )
 _RUNS = "AB"
@@ -35,15 +38,22 @@ def show(outcomes: Sequence[Outcome], labels: Sequence[str], console: Console) -
     if len(labels) > 1:
         for run, label in zip(_RUNS, labels, strict=True):
             console.print(plain(f"{run}: {label}"))
-        console.print(plain("A record has a row for B only where B differs.\n", "dim"))
-    console.print(_records(outcomes, len(labels)))
+        console.print(plain("There is a row for B only where B differs.", "dim"))
+        console.print()
+    console.print(_records(outcomes))
     console.print()
     console.print(_summary(outcomes, len(labels)))
+    _show_odds([pooled_odds(outcomes, run) for run in range(len(labels))], console)
     if any(outcome.scores and outcome.scores[0].kind == "unlabelled" for outcome in outcomes):
-        console.print(plain("\nA record without event.json or catalog.csv is replayed, but not scored.", "dim"))
+        _paragraph(console, "A record without event.json or catalog.csv is replayed, but not scored.", "dim")
     for outcome in outcomes:
         if outcome.error:
             console.print(plain(f"Not scored: {outcome.error}", "red"))
+
+
+def _paragraph(console: Console, text: str, style: str) -> None:
+    console.print()
+    console.print(plain(text, style))
 
 
 def _number(value: float | None, form: str) -> str:
@@ -68,7 +78,7 @@ def _cells(card: Score) -> list[str]:
     ]
 
 
-def _records(outcomes: Sequence[Outcome], runs: int) -> Table:
+def _records(outcomes: Sequence[Outcome]) -> Table:
     heads = "Found", "False\n+dup", "Delay\ns", "Early\nΔM", "Final\nΔM", "Error\nkm", "In\ntime", "Need-\nless"
     rows = table("Record", *heads)
     rows.padding = (0, 0)
@@ -78,11 +88,7 @@ def _records(outcomes: Sequence[Outcome], runs: int) -> Table:
         if not outcome.scores:
             rows.add_row(label, plain("error", "red"))
             continue
-        first = _cells(outcome.scores[0])
-        rows.add_row(label, *first)
-        if runs > 1 and (second := _cells(outcome.scores[1])) != first:
-            changed = (plain(b, "dim" if a == b else "bold") for a, b in zip(first, second, strict=True))
-            rows.add_row(plain("  with B", "cyan"), *changed)
+        _add_runs(rows, label, [_cells(card) for card in outcome.scores])
     return rows
 
 
@@ -96,6 +102,49 @@ def _summary(outcomes: Sequence[Outcome], runs: int) -> Table:
         of = f", of {figures[0]['earthquakes']}" if name == "found" else ""
         rows.add_row(name, meaning + of, *(plain(cell, "bold") for cell in cells), *verdict)
     return rows
+
+
+def _show_odds(runs: Sequence[Odds], console: Console) -> None:
+    if not runs[0].sites:
+        _paragraph(console, "Precision and recall need an earthquake recorded on horizontal accelerometers.", "dim")
+        return
+    _paragraph(console, f"Forecasts against {count(runs[0].sites, 'accelerometer recording')}", "bold")
+    for title, levels_g in (("Shutdown levels", SHUTDOWN_LEVELS_G), ("Lower levels", LOWER_LEVELS_G)):
+        _paragraph(console, f"{title}: {' and '.join(f'{level:g}' for level in levels_g)} g", "bold")
+        console.print(_calls(runs, levels_g))
+    legend = "A hit was called before the site reached the level; a needless call's site never reached it. "
+    legend += "Precision is hits / (hits + needless), and recall is hits / (hits + misses)."
+    _paragraph(console, legend, "dim")
+    _paragraph(console, "How often the stated chances came true", "bold")
+    console.print(_reliability(runs))
+
+
+def _calls(runs: Sequence[Odds], levels_g: Sequence[float]) -> Table:
+    rows = table("min_chance", "Precision", "Recall", "Hits", "Needless", "Misses")
+    for chance in runs[0].chances:
+        cells = [
+            [_number(calls.precision, ".0%"), _number(calls.recall, ".0%"), calls.hits, calls.needless, calls.misses]
+            for calls in (odds.calls(chance, levels_g) for odds in runs)
+        ]
+        _add_runs(rows, plain(f"{chance:g} (default)", "bold") if chance == DEFAULT_CHANCE else f"{chance:g}", cells)
+    return rows
+
+
+def _reliability(runs: Sequence[Odds]) -> Table:
+    rows = table("Stated chance", "Mean", "Came true", "Count", "Of")
+    for bins in zip(*(odds.reliability() for odds in runs), strict=True):
+        cells = [[_number(b.stated, ".0%"), _number(b.observed, ".0%"), b.came_true, b.forecasts] for b in bins]
+        _add_runs(rows, f"{100 * bins[0].low:.0f} to {bins[0].high:.0%}", cells)
+    return rows
+
+
+def _add_runs(rows: Table, label: Text | str, runs: Sequence[Sequence[object]]) -> None:
+    """A row for the first set of settings, and one for the second if it differs."""
+    first = list(map(str, runs[0]))
+    rows.add_row(label, *first)
+    if (second := list(map(str, runs[-1]))) != first:
+        changed = (plain(b, "dim" if a == b else "bold") for a, b in zip(first, second, strict=True))
+        rows.add_row(plain("  with B", "cyan"), *changed)
 
 
 def _verdict(values: Sequence[float | None], more_is_better: bool) -> Text:

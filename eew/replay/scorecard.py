@@ -61,6 +61,8 @@ class Score:
     possible_s: float | None = None
     unfelt: int | None = None
     needless: int | None = None
+    unfelt_all: int | None = None
+    needless_all: int | None = None
     sequence_size: int | None = None
     sequence_found: int | None = None
 
@@ -91,6 +93,7 @@ def score(result: ReplayResult, marks: Marks) -> Score:
 
 
 def _is_warning(alert: Alert) -> bool:
+    """By the median, as the alert states it."""
     return alert.kind != "cancel" and stated_mmi(alert.forecast.mmi or 0.0) >= WARNING_MMI
 
 
@@ -128,8 +131,10 @@ def _magnitude_error(solutions: Sequence[Solution], truth: Earthquake) -> float 
 
 def _with_sites(card: Score, warnings: Sequence[Alert], marks: Marks) -> Score:
     warned_at = {alert.forecast.target.name: alert.solution.issued_at for alert in reversed(warnings)}
-    unfelt = [site.station_id for site in marks.sites if site.mmi is not None and site.mmi < UNFELT_MMI]
-    card = replace(card, unfelt=len(unfelt), needless=sum(name in warned_at for name in unfelt))
+    unfelt = [site for site in marks.sites if site.mmi is not None and round(site.mmi, 1) < UNFELT_MMI]
+    warned_all = [site.station_id in warned_at for site in unfelt]
+    warned = [site.station_id in warned_at for site in unfelt if site.by_accelerometer]
+    card = replace(card, unfelt=len(warned), needless=sum(warned), unfelt_all=len(unfelt), needless_all=sum(warned_all))
     if (second_p := marks.second_p) is None:
         return card
     races = [
@@ -165,5 +170,6 @@ def summarise(scores: Sequence[Score]) -> Figures:
         "in_time": share("in_time", "warnable"),
         "warning_kept": share("warning_s", "possible_s"),
         "needless": share("needless", "unfelt"),
+        "needless_all": share("needless_all", "unfelt_all"),
         "sequence_found": share("sequence_found", "sequence_size"),
     }

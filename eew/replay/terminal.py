@@ -10,11 +10,11 @@ from rich.padding import Padding
 from rich.table import Column, Table
 from rich.text import Text
 
-from eew.engine.alerts import stated_mmi
 from eew.replay import wording
+from eew.replay.leads import THRESHOLDS_MMI, Lead
 from eew.replay.result import ReplayedEvent
 from eew.replay.review import EventReview, Review, TargetReview
-from eew.replay.wording import NOTHING, clock, seconds
+from eew.replay.wording import clock, seconds
 from eew.shaking.intensity import level_of
 from eew.trigger.types import Note
 
@@ -52,6 +52,7 @@ def show(review: Review, *, explain: bool = False) -> None:
     console.print()
     console.print(plain(wording.title(review), "bold"))
     console.print(plain(wording.about_record(review), "yellow" if review.record.synthetic else "dim"))
+    console.print(plain(wording.about_telemetry(review), "dim"))
     if explain:
         _section(console, "Reasons", _notes(review.result.notes))
     console.print()
@@ -63,9 +64,16 @@ def show(review: Review, *, explain: bool = False) -> None:
         console.print(plain(f"The stations made {wording.count(len(review.result.picks), 'pick')}.{hint}"))
         return
     console.print(plain(wording.headline(review.main), "bold"))
-    console.print(plain(wording.outcome(review.main)))
+    for line in filter(
+        None, (wording.outcome(review.main), wording.in_time(review.main), wording.rupture(review.main.event))
+    ):
+        console.print(plain(line))
     _section(console, "Timeline (UTC)", _timeline(review.main.event))
-    _section(console, "Warnings", *_warnings(review.main))
+    _section(console, "First warnings", *_warnings(review.main))
+    if review.main.at_thresholds:
+        _section(console, "Lead time for each intensity", *_thresholds(review.main))
+    if review.main.targets:
+        _section(console, "Shaking in the end (MMI)", _shaking(review.main))
     if review.truth and review.found:
         source = "simulated source" if review.record.synthetic else "catalogue"
         _section(console, f"Errors against the {source} ({wording.size(review.truth.magnitude)})", _errors(review))
@@ -114,45 +122,71 @@ def _warnings(main: EventReview) -> Iterator[RenderableType]:
         yield plain("There are no targets; give some with --targets.")
         return
     measured = any(row.observed for row in main.targets)
-    headers = ["Target", "km", "Intensity\nexpected (MMI)", "Warned\nat", "P lead", "S lead"]
-    leads = table(*headers, *(["Measured\nP lead", "MMI"] if measured else []), left=(0, 2))
-    leads.columns[2].no_wrap = True
+    headers = ["Target", "km", "Warned\nat", "MMI it gave\n(10–90%)", "P lead", "S lead"]
+    leads = table(*headers, *(["Measured\nP lead"] if measured else []))
     for row in main.targets:
-        cells = _forecast_cells(row, main.event.last.origin_time)
-        leads.add_row(*cells, *(_measured_cells(row) if measured else []))
+        onset = [plain(seconds(row.measured_p_lead_s) if row.observed else "")] if measured else []
+        leads.add_row(*_warning_cells(row, main.event.last.origin_time), *onset)
     yield leads
     yield Text()
     yield plain(f"Blind zone {wording.blind_zone(main)}.")
     if hindsight := wording.hindsight(main):
         yield plain(hindsight)
-    legend = "Leads are as forecast in each target's first warning"
-    legend += "." if all(row.warned for row in main.targets) else " or, if it had none, in the first solution."
-    if measured:
-        legend += " The last two columns are measured on the target's own seismograph."
-    yield plain(legend, "dim")
+    chance = wording.percent(main.event.min_chance)
+    legend = f"A target is first warned when intensity III is {chance} likely. Each line gives what that warning said"
+    legend += "." if all(row.warned for row in main.targets) else " or, if there was none, the first solution."
+    yield plain(legend + (" The last column is from the target's own seismograph." if measured else ""), "dim")
 
 
-def _forecast_cells(row: TargetReview, origin_time: float) -> list[Text]:
-    quiet, mmi = "" if row.warned else "dim", row.last.mmi
+def _warning_cells(row: TargetReview, origin_time: float) -> list[Text]:
+    quiet = "" if row.warned else "dim"
     ahead = "bold green" if row.final_s_lead_s > 0 else "red"
     return [
         plain(row.last.target.name, quiet),
         plain(f"{row.last.distance_km:.0f}", quiet),
-        plain(wording.intensity(mmi), _intensity_style(mmi)),
         plain(seconds(row.told_at - origin_time, "+") if row.warned else "no", quiet),
+        plain(wording.median_and_range(row.first), _intensity_style(row.first.mmi)),
         plain(seconds(row.p_lead_s), quiet),
         plain(seconds(row.s_lead_s), quiet or ahead) if row.s_lead_s > 0 else plain("shaking", quiet or "red"),
     ]
 
 
-def _measured_cells(row: TargetReview) -> list[Text]:
-    if row.observed is None:
-        return [Text(), Text()]
-    mmi = row.observed.mmi
-    return [
-        plain(seconds(row.measured_p_lead_s)),
-        plain(f"{stated_mmi(mmi):.1f}" if mmi else NOTHING, _intensity_style(mmi)),
-    ]
+def _thresholds(main: EventReview) -> Iterator[RenderableType]:
+    rows, names = main.at_thresholds, list(map(wording.roman, THRESHOLDS_MMI))
+    measured = THRESHOLDS_MMI if any(row.observed and row.observed.pga for row in rows) else ()
+    headers = [f"S lead\nfor {name}" for name in names] + [f"Measured\nfor {name}" for name in names if measured]
+    leads = table("Target", *headers)
+    for row in rows:
+        said = [wording.measured_lead(row, min_mmi) for min_mmi in measured]
+        cells = [_lead_cell(row.leads.get(min_mmi)) for min_mmi in THRESHOLDS_MMI]
+        leads.add_row(plain(row.last.target.name), *cells, *(plain(text, "red" if bad else "") for text, bad in said))
+    yield leads
+    yield Text()
+    chance = wording.percent(main.event.min_chance)
+    legend = f"From the moment that the intensity became {chance} likely, until S arrived by the last solution."
+    legend += " Measured leads end when the target's seismograph reached that intensity." if measured else ""
+    yield plain(f"{legend} Negative is too late.", "dim")
+
+
+def _lead_cell(lead: Lead | None) -> Text:
+    if lead is None:
+        return plain("no", "dim")
+    return plain(seconds(lead.s_lead_s), "bold green" if lead.s_lead_s > 0 else "red")
+
+
+def _shaking(main: EventReview) -> Table:
+    measured = any(row.observed for row in main.targets)
+    rows = table("Target", "Last forecast", "10–90%", *(["Measured"] if measured else []), left=(0, 1, 3))
+    for row in main.targets:
+        recorded = [_intensity_cell(row.observed.mmi)] if row.observed else []
+        rows.add_row(
+            plain(row.last.target.name), _intensity_cell(row.last.mmi), wording.intensity_range(row.last), *recorded
+        )
+    return rows
+
+
+def _intensity_cell(mmi: float | None) -> Text:
+    return plain(wording.intensity(mmi), _intensity_style(mmi))
 
 
 def _intensity_style(mmi: float | None) -> str:

@@ -45,11 +45,11 @@ class Pacer:
 
 
 @contextmanager
-def watching(record: Record, speed: float | None, *, quiet: bool) -> Iterator[Observer]:
+def watching(record: Record, speed: float | None, min_chance: float, *, quiet: bool) -> Iterator[Observer]:
     """An observer for :func:`eew.replay.run.replay`. It draws on standard error; if ``quiet``, only on a terminal."""
     console = open_console(stderr=True)
     columns = TextColumn("{task.description}"), BarColumn(), TaskProgressColumn()
-    pacer, ledger = Pacer(speed) if speed else None, AlertLedger()
+    pacer, ledger = Pacer(speed) if speed else None, AlertLedger(min_chance=min_chance)
     with Progress(*columns, console=console, disable=quiet and not console.is_terminal, redirect_stdout=False) as bar:
         task = bar.add_task("Preparing the engine (slow on the first run)", total=None)
 

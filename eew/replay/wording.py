@@ -6,17 +6,21 @@ from typing import Literal
 
 from eew.atlas.places import describe_location
 from eew.engine.alerts import stated_mmi
+from eew.engine.types import Forecast
 from eew.origin.types import Solution
+from eew.replay.leads import THRESHOLDS_MMI
 from eew.replay.result import ReplayedEvent
-from eew.replay.review import EventReview, Review, first_warnings
+from eew.replay.review import EventReview, Review, TargetReview, first_warnings
 from eew.replay.truth import Earthquake
 from eew.shaking.intensity import level_of
+from eew.shaking.rupture import Rupture
 from eew.stations.types import station_of
 from eew.times import iso
 
 MAX_REVISIONS = 8
 _WARNING_MMI = 3.0
 _NOTABLE_MAGNITUDE, _NOTABLE_KM = 0.5, 20.0
+_COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 NOTHING = "–"
 
 
@@ -49,6 +53,25 @@ def intensity(mmi: float | None) -> str:
     return "unknown" if mmi is None else f"{stated_mmi(mmi):.1f} {level_of(mmi).shaking}"
 
 
+def intensity_range(forecast: Forecast) -> str:
+    """``5.9–8.1``: the 10th and 90th percentiles."""
+    low, high = forecast.mmi_low, forecast.mmi_high
+    return NOTHING if low is None or high is None else f"{stated_mmi(low):.1f}–{stated_mmi(high):.1f}"
+
+
+def median_and_range(forecast: Forecast) -> str:
+    """``7.2 (5.9–8.1)``."""
+    return "unknown" if forecast.mmi is None else f"{stated_mmi(forecast.mmi):.1f} ({intensity_range(forecast)})"
+
+
+def roman(mmi: int) -> str:
+    return level_of(mmi).roman
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:g}%"
+
+
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
@@ -79,6 +102,10 @@ def about_record(review: Review) -> str:
     )
 
 
+def about_telemetry(review: Review) -> str:
+    return f"Telemetry: {review.result.telemetry.describe(review.record)}"
+
+
 def headline(main: EventReview) -> str:
     last = main.event.last
     what = "Earthquake of unknown size" if last.magnitude is None else f"{size(last.magnitude)} earthquake"
@@ -97,6 +124,42 @@ def outcome(main: EventReview) -> str:
     late = [row.last.target.name for row in warned if row.final_s_lead_s <= 0]
     told = f"{count(len(warned), 'target')} warned, {len(warned) - len(late)} ahead of the S wave."
     return f"First warning {after} after it began. {told}" + (f" Too late for {listed(late)}." if late else "")
+
+
+def in_time(main: EventReview) -> str:
+    """How many of each threshold's warnings came before the S wave. Empty if there were none."""
+    parts = []
+    for min_mmi in THRESHOLDS_MMI:
+        if leads := [row.leads[min_mmi].s_lead_s for row in main.targets if min_mmi in row.leads]:
+            parts.append(f"{sum(lead_s > 0 for lead_s in leads)} of {len(leads)} for {roman(min_mmi)}")
+    return f"Warnings ahead of S, by intensity: {listed(parts)}." if parts else ""
+
+
+def measured_lead(row: TargetReview, min_mmi: int) -> tuple[str, bool]:
+    """From the warning for an intensity until the ground reached it, and whether that is a failure."""
+    lead, reached_at = row.leads.get(min_mmi), row.reached_at(min_mmi)
+    if reached_at is not None:
+        return (seconds(reached_at - lead.warned_at), reached_at <= lead.warned_at) if lead else ("missed", True)
+    if row.observed is None or row.observed.pga is None:
+        return "", False
+    return "needless" if lead else NOTHING, False
+
+
+def rupture(event: ReplayedEvent) -> str:
+    """The last solution's fault. Empty if it has none."""
+    if (fault := event.last.rupture) is None:
+        return ""
+    arms = sorted([(fault.ahead_km, fault.strike_deg), (fault.behind_km, fault.strike_deg + 180)], reverse=True)
+    ways = listed([f"{km:.0f} km {_COMPASS[round(azimuth / 45) % 8]}" for km, azimuth in arms if round(km)])
+    first = next(solution for solution in event.solutions if solution.rupture)
+    extent = f": {ways} of the epicentre" if ways else ""
+    after = seconds(first.issued_at - event.last.origin_time)
+    return f"Rupture {rupture_size(fault)}{extent}. It was first fitted {after} after the origin."
+
+
+def rupture_size(fault: Rupture) -> str:
+    """``62 km long, strike 138°``. A line has no dip to say which end is which, so the strike is under 180°."""
+    return f"{fault.length_km:.0f} km long, strike {round(fault.strike_deg) % 180}°"
 
 
 def hindsight(main: EventReview) -> str:
@@ -134,7 +197,7 @@ def errors(truth: Earthquake, solution: Solution) -> tuple[str, str, str, str]:
 def _covered(event: ReplayedEvent) -> bool:
     """Whether a warning was held back because its target had just been warned of something stronger."""
     forecasts = (forecast for update in event.updates for forecast in update.forecasts)
-    return any(forecast.covered_by and (forecast.mmi or 0) >= _WARNING_MMI for forecast in forecasts)
+    return any(f.covered_by and f.chance_of_mmi(_WARNING_MMI) >= event.min_chance for f in forecasts)
 
 
 def fate(event: ReplayedEvent) -> str:
@@ -179,6 +242,7 @@ def _solutions(event: ReplayedEvent) -> Iterator[Moment]:
         text = (
             f"{size(solution.magnitude)}, {count(solution.stations, 'station')}{how}, ±{solution.uncertainty_km:.0f} km"
         )
+        text += f", rupture {solution.rupture.length_km:.0f} km" if solution.rupture else ""
         if solution.revision == first_alert:
             yield Moment(solution.issued_at, "alert", "Alert", text, listed(names))
         else:
@@ -191,7 +255,8 @@ def _notable(event: ReplayedEvent, warning_revisions: set[int], first_alert: int
     for solution in event.solutions[1:]:
         resized = abs((solution.magnitude or 0) - (kept[-1].magnitude or 0)) >= _NOTABLE_MAGNITUDE
         moved = Earthquake.from_solution(kept[-1]).error_km(solution) >= _NOTABLE_KM
-        if resized or moved or solution.revision in warning_revisions or solution is event.last:
+        fitted = bool(solution.rupture) != bool(kept[-1].rupture)
+        if resized or moved or fitted or solution.revision in warning_revisions or solution is event.last:
             kept.append(solution)
     step = max((len(kept) - 1) / (MAX_REVISIONS - 1), 1)
     even = {round(index * step) for index in range(MAX_REVISIONS)}

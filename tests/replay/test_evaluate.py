@@ -45,6 +45,20 @@ def test_two_sets_of_settings_stand_side_by_side(archive, tmp_path):
     assert max(map(len, shown.stdout.splitlines())) <= 80
 
 
+def test_precision_and_recall_are_given_for_each_chance(archive):
+    arguments = "evaluate", archive / "2023", "--min-chance", 0.9, "--min-chance", 0.01, "--out-of-step"
+    odds, shown = json.loads(invoke(*arguments, "--json").stdout)["odds"], invoke(*arguments).stdout
+    assert (odds["sites"], [row["min_chance"] for row in odds["calls"]]) == (5, [0.01, 0.9])
+    cautious, sure = (row["lower"] for row in odds["calls"])
+    assert cautious["hits"] + cautious["misses"] == sure["hits"] + sure["misses"] > 0
+    assert cautious["hits"] >= sure["hits"]
+    assert sum(row["forecasts"] for row in odds["reliability"]) > 0
+    counts = [str(cautious[kind]) for kind in ("hits", "needless", "misses")]
+    assert ["0.01", f"{cautious['precision']:.0%}", f"{cautious['recall']:.0%}", *counts] in map(
+        str.split, shown.splitlines()
+    )
+
+
 def test_a_miss_is_valid_json(archive):
     done = invoke("evaluate", archive / "2023", "--latency-s", 600, "--json")
     assert "Infinity" not in done.stdout

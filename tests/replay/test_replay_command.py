@@ -76,6 +76,23 @@ def test_latency_comes_off_the_lead(early):
     assert prompt["s_lead_s"] - late["s_lead_s"] == pytest.approx(1.5, abs=0.2)
 
 
+def test_telemetry_options_are_those_of_the_function_and_cost_time(early):
+    late = as_json("--until", UNTIL, "--seedlink", "--latency-s", "0.2..0.6", "--loss", 0.01, "--seed", 3)
+    conditions = {"seedlink": True, "latency_s": (0.2, 0.6), "loss": 0.01, "seed": 3}
+    assert replay(open_record(), until=parse_time(UNTIL), **conditions).to_json() == late
+    assert solutions(late)[0][1]["issued_at"] > solutions(early)[0][1]["issued_at"]
+
+
+def test_a_higher_chance_never_warns_sooner():
+    def warned_at(min_chance):
+        event = as_json("--until", UNTIL, "--min-chance", min_chance)["events"][-1]
+        return {(lead["target"], lead["min_mmi"]): lead["warned_at"] for lead in event["leads"]}
+
+    cautious, sure = warned_at(0.02), warned_at(0.98)
+    assert all(cautious[key] <= time for key, time in sure.items())
+    assert cautious != sure
+
+
 def test_the_demo_tells_the_story_in_80_columns():
     shown = invoke("replay")
     story = ["First warning", "First pick", "Second pick", "Alert", "Measured", "Los Angeles", "Blind zone", "Errors"]
@@ -136,6 +153,8 @@ def test_a_record_of_noise_says_so(tmp_path):
         (["nowhere"], "no such folder.*ridgecrest-2019.*zakynthos"),
         (["--packet-s", "0"], "packet length is 0 s"),
         (["--latency-s", "-1"], "latency is -1 s"),
+        (["--min-chance", "20"], "chance is 20; it must be above 0 and below 1"),
+        (["--loss", "3"], "loss is 3"),
         (["--speed", "0"], "speed is 0"),
         (["--until", "soon"], "--until: 'soon' is not"),
         (["--targets", "none.csv"], "none.csv: no such file"),

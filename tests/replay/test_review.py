@@ -17,8 +17,9 @@ from eew.replay.report import render, write_report
 from eew.replay.review import review, seismograph_of
 from eew.replay.simulate import Source, simulate
 from eew.replay.watch import Pacer
+from eew.shaking.rupture import Rupture
 from tests.support.places import program
-from tests.support.replays import LATITUDE, LONGITUDE, ORIGIN, network, position, result_of, update
+from tests.support.replays import LATITUDE, LONGITUDE, ORIGIN, network, position, recorded, result_of, update, with_odds
 
 ETA = EtaSettings(velocity_model="constant")  # 6 and 4 km/s
 ODD_NAME = "<script>[bold]$x^$"
@@ -52,6 +53,72 @@ def test_leads_count_from_each_targets_own_warning(record):
     assert (inside.s_lead_s, town.p_lead_s, town.s_lead_s, far.s_lead_s) == pytest.approx((-3, 3, 13, 95), abs=1e-3)
     assert town.measured_p_lead_s == pytest.approx(math.hypot(60.3, 10) / 6 - 7, abs=0.25)
     assert inside.observed is None
+
+
+GROWING = tuple(
+    update("main", issued_s, [(TOWN, mmi)], revision=revision)
+    for revision, (issued_s, mmi) in enumerate([(4, 3.1), (9, 4.2), (18, 5.5), (28.7, 6.8)], start=1)
+)
+"""S reaches the town at 20 s."""
+
+
+def test_each_threshold_has_its_own_lead_and_no_line_pairs_a_late_intensity_with_an_early_lead(
+    record, capsys, monkeypatch
+):
+    report = reviewed(record, *GROWING)
+    text = printed(capsys, monkeypatch, report)
+    assert re.search(r"Αθήνα +60 +\+4\.0 s +3\.1 \(3\.1–3\.1\) +6\.0 s +16\.0 s", text)
+    assert re.search(r"Αθήνα +11\.0 s +2\.0 s +-8\.7 s", text)
+    assert "1 of 1 for IV, 1 of 1 for V and 0 of 1 for VI" in " ".join(text.split())
+    rows = [re.sub("<.*?>", " ", row) for row in re.findall("<tr.*?</tr>", render(report), re.S)]
+    assert re.search(r"Αθήνα +6\.8 very strong +6\.8–6\.8", text)
+    assert [line for line in (*text.splitlines(), *rows) if "very strong" in line and re.search(r"\d s\b", line)] == []
+    assert any(re.search(r"11\.0 s +4\.2 .*2\.0 s +5\.5 .*-8\.7 s +6\.8", row, re.S) for row in rows)
+
+
+def test_a_lower_chance_warns_sooner_and_json_says_what_each_warning_gave():
+    def leads(min_chance):
+        (event,) = result_of(*map(with_odds, GROWING), min_chance=min_chance).to_json()["events"]
+        assert event["min_chance"] == min_chance
+        return event["leads"]
+
+    assert [(lead["min_mmi"], lead["s_lead_s"]) for lead in leads(0.5)] == [(4, 11), (5, 2), (6, -8.7)]
+    assert [lead["s_lead_s"] for lead in leads(0.2)] == [11, 11, 2]
+    assert [(lead["min_mmi"], lead["s_lead_s"]) for lead in leads(0.85)] == [(4, 2), (5, -8.7)]
+    cautious = leads(0.2)[2]
+    assert cautious["chance"] == pytest.approx(0.33, abs=0.01)  # Half an intensity is 0.31 in ln PGA.
+    assert cautious["mmi_low"] < cautious["mmi"] == 5.5 < 6 < cautious["mmi_high"]
+
+
+def test_a_lead_ends_at_the_last_solutions_s_wave_and_not_at_the_one_promised():
+    misplaced = update("main", 5, [(INSIDE, 4.5)], east_km=36)
+    (lead,) = result_of(misplaced, update("main", 9, [(INSIDE, 4.5)], revision=2)).to_json()["events"][0]["leads"]
+    assert (lead["stated_s_lead_s"], lead["s_lead_s"]) == (5, -3)
+
+
+def test_the_seismograph_tells_a_lead_from_a_miss_and_a_needless_warning(record):
+    (row,) = reviewed(record, *GROWING[:2]).main.targets
+
+    def said(*rises):
+        shaken = replace(row, observed=replace(row.observed, pga=recorded(*rises)))
+        return [wording.measured_lead(shaken, min_mmi) for min_mmi in (4, 5, 6)]
+
+    assert said((21, 0.04), (22, 0.08)) == [("12.0 s", False), ("missed", True), ("–", False)]
+    assert (said((8, 0.04))[0], said((21, 0.01))[0]) == (("-1.0 s", True), ("needless", False))
+
+
+def test_the_rupture_is_told_and_drawn(record, capsys, monkeypatch):
+    fault = Rupture(LATITUDE, LONGITUDE, 318, behind_km=45, ahead_km=17)
+    broken = replace(MAIN[1], solution=replace(MAIN[1].solution, rupture=fault))
+    report = reviewed(record, MAIN[0], broken)
+    told = "Rupture 62 km long, strike 138°: 45 km south-east and 17 km north-west of the epicentre."
+    told += " It was first fitted 7.0 s after the origin."
+    page = render(report)
+    assert told in " ".join(printed(capsys, monkeypatch, report).split())
+    assert told in page
+    warning_map = base64.b64decode(re.search('base64,(.*?)"', page)[1].replace("&#43;", "+"))
+    assert "rupture, 62 km long, strike 138°" in ElementTree.fromstring(warning_map).itertext()
+    assert "Rupture" not in printed(capsys, monkeypatch, reviewed(record, *MAIN))
 
 
 def test_the_last_solution_says_who_was_warned_in_time(record, capsys, monkeypatch):
@@ -108,7 +175,7 @@ def test_a_long_history_is_thinned_but_keeps_its_alert_and_its_end():
 def test_the_terminal_keeps_names_as_text_and_fits_80_columns(record, capsys, monkeypatch):
     text = printed(capsys, monkeypatch, reviewed(record, FORESHOCK, *MAIN))
     assert f"warns {ODD_NAME}" in text
-    assert re.search(r"Αθήνα +60 +5\.0 moderate +\+7\.0 s +3\.0 s +13\.0 s +3\.\d s", text)
+    assert re.search(r"Αθήνα +60 +\+7\.0 s +5\.0 \(5\.0–5\.0\) +3\.0 s +13\.0 s +3\.\d s", text)
     assert re.search(r"last +-0\.2 +0\.0 km", text)
     assert "Synthetic data" in text
     assert text.index("M6.3 earthquake") < text.index("M2.5")

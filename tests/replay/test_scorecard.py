@@ -7,15 +7,16 @@ from eew.eta.types import Target
 from eew.replay.measure import Observation
 from eew.replay.scorecard import Marks, Score, score, summarise
 from eew.replay.truth import Earthquake
-from tests.support.replays import LATITUDE, LONGITUDE, ORIGIN, position, result_of, update
+from eew.shaking.intensity import pga_from_mmi
+from tests.support.replays import LATITUDE, LONGITUDE, ORIGIN, position, recorded, result_of, update
 
 QUAKE = Earthquake(ORIGIN, LATITUDE, LONGITUDE, 10.0, 6.0)
 NEAR, MIDDLE, FAR, QUIET = (Target(name, *position(km)) for name, km in zip("ABCD", (5, 20, 50, 200), strict=True))
 SITES = (
-    Observation("A", 5, ORIGIN + 2, 8.0, ORIGIN + 4.5),  # shaken within a second of the second P
-    Observation("B", 20, ORIGIN + 4, 6.0, ORIGIN + 7),
-    Observation("C", 50, ORIGIN + 9, 5.2, ORIGIN + 16),
-    Observation("D", 200, None, 2.5, None),
+    Observation("A", 5, ORIGIN + 2, recorded((4.5, 0.4))),  # shaken within a second of the second P
+    Observation("B", 20, ORIGIN + 4, recorded((5, 0.01), (7, 0.12))),
+    Observation("C", 50, ORIGIN + 9, recorded((16, 0.07))),
+    Observation("D", 200, None, recorded((60, 0.003))),
 )
 MARKS = Marks("earthquake", QUAKE, sites=SITES)
 
@@ -31,7 +32,18 @@ def test_an_earthquake_worked_by_hand():
     assert replace(card, error_km=3) == Score(
         "earthquake", events=1, alerted=1, false=0, duplicate=0, found=True, delay_s=0.5, early_dm=-0.5, final_dm=0.25,
         error_km=3, warnable=2, in_time=1, warning_s=11.5, possible_s=15, unfelt=1, needless=1,
+        unfelt_all=1, needless_all=1,
     )  # fmt: skip
+
+
+def test_needless_counts_accelerometers_and_intensities_to_one_decimal():
+    sites = (
+        Observation("A", 5, None, recorded((9, float(pga_from_mmi(2.97))))),
+        Observation("B", 20, None, recorded((9, 0.003)), by_accelerometer=False),
+        Observation("C", 50, None, recorded((9, 0.003))),
+    )
+    card = score(result_of(update("main", 5, [(NEAR, 4), (MIDDLE, 4), (FAR, 3.9)])), replace(MARKS, sites=sites))
+    assert (card.needless, card.unfelt, card.needless_all, card.unfelt_all) == (0, 1, 1, 2)
 
 
 def test_false_and_duplicate_events_count_only_if_they_warned():

@@ -1,15 +1,19 @@
 """Small networks, hand-made replay results, and the command line in process."""
 
 import logging
+from dataclasses import replace
 
+import numpy as np
 from typer.testing import CliRunner
 
 from eew.cli.main import build_app
 from eew.engine.alerts import AlertLedger
-from eew.engine.types import Forecast, Update
+from eew.engine.types import DEFAULT_CHANCE, Forecast, Update
 from eew.geo import distance_km, from_plane
 from eew.origin.types import Solution
+from eew.replay.measure import RecordedPga
 from eew.replay.result import ReplayResult
+from eew.shaking.intensity import pga_from_mmi
 from eew.stations.instruments import nominal_channels
 from eew.stations.types import Channel, Inventory, Motion
 
@@ -56,10 +60,22 @@ def update(event_id, issued_s, forecasts=(), *, revision=1, origin_s=0.0, east_k
     return Update(solution, tuple(made), state, "no station confirmed it" if state == "cancelled" else "")
 
 
-def result_of(*updates):
-    ledger = AlertLedger()
+def with_odds(made, sigma=0.7):
+    """An update whose intensities become the medians of lognormal forecasts."""
+    forecasts = (replace(f, pga_g=float(pga_from_mmi(f.mmi)), sigma=sigma) for f in made.forecasts)
+    return replace(made, forecasts=tuple(forecasts))
+
+
+def recorded(*rises):
+    """Shaking that reached each PGA, in g, so many seconds after ORIGIN."""
+    return RecordedPga(np.array([ORIGIN + s for s, _ in rises]), np.array([g for _, g in rises]))
+
+
+def result_of(*updates, min_chance=DEFAULT_CHANCE):
+    ledger = AlertLedger(min_chance=min_chance)
     targets = tuple({f.target: None for each in updates for f in each.forecasts})
-    return ReplayResult(targets, updates, (), (), tuple(alert for each in updates for alert in ledger.alerts(each)))
+    alerts = tuple(alert for each in updates for alert in ledger.alerts(each))
+    return ReplayResult(targets, updates, (), (), alerts, min_chance=min_chance)
 
 
 def invoke(*arguments):

@@ -19,6 +19,10 @@ def evaluate(
     folders: Annotated[list[str], typer.Argument(metavar="FOLDER...", help="Records, or folders of records.")],
     config: Annotated[Path | None, typer.Option(metavar="FILE", help="Settings; the defaults if left out.")] = None,
     compare: Annotated[Path | None, typer.Option(metavar="FILE", help="Other settings, to set beside them.")] = None,
+    min_chance: Annotated[
+        list[float] | None,
+        typer.Option(metavar="CHANCE", help="Give precision and recall at this chance, not the usual few. Repeatable."),
+    ] = None,
     packet_s: PacketS = None,
     seedlink: SeedLink = False,
     out_of_step: OutOfStep = False,
@@ -35,13 +39,18 @@ def evaluate(
     from eew.config import load_config
     from eew.replay import evaluate as evaluation
     from eew.replay import scoreboard
+    from eew.replay.leads import check_chance
+    from eew.replay.odds import CHANCES
     from eew.replay.terminal import open_console
 
     telemetry = read_telemetry(packet_s, seedlink, out_of_step, latency_s, loss, seed)
+    chances = sorted(set(min_chance or CHANCES))
+    for chance in chances:
+        check_chance(chance)
     files = [config, compare] if compare else [config]
     settings, records = [load_config(file) for file in files], evaluation.find_records(folders)
     progress = open_console(stderr=True)
-    running = evaluation.evaluate(records, settings, telemetry)
+    running = evaluation.evaluate(records, settings, telemetry, chances)
     outcomes = list(
         track(running, "Replaying", len(records), console=progress, transient=True, disable=not progress.is_terminal)
     )

@@ -33,6 +33,12 @@ def replay(
     ] = None,
     targets: Annotated[Path | None, typer.Option(metavar="FILE", help="Places to warn, not the record's own.")] = None,
     config: Annotated[Path | None, typer.Option(metavar="FILE", help="Settings, as for eew serve.")] = None,
+    min_chance: Annotated[
+        float | None,
+        typer.Option(
+            metavar="CHANCE", help="Warn once an intensity is this likely; a recipient's default if left out."
+        ),
+    ] = None,
     packet_s: PacketS = None,
     seedlink: SeedLink = False,
     out_of_step: OutOfStep = False,
@@ -50,10 +56,13 @@ def replay(
 ) -> None:
     """Play a recorded earthquake through the engine, and show the warnings it would have given."""
     from eew.config import load_config
+    from eew.engine.types import DEFAULT_CHANCE
     from eew.replay import run, watch
+    from eew.replay.leads import check_chance
     from eew.replay.scenario import open_record_or_scenario
 
     telemetry = read_telemetry(packet_s, seedlink, out_of_step, latency_s, loss, seed)
+    check_chance(chance := DEFAULT_CHANCE if min_chance is None else min_chance)
     watch.check_speed(speed)
     _check_report(report)
     if deliver and config is None:
@@ -64,8 +73,10 @@ def replay(
     if deliver:
         _check_recipients(settings, places)
     # A delivery keeps its own pace, so the replay before it is not paced as well.
-    with watch.watching(opened, None if deliver else speed, quiet=as_json) as observe:
-        result = run.replay(opened, places, settings, until=stop, observe=observe, **asdict(telemetry))
+    with watch.watching(opened, None if deliver else speed, chance, quiet=as_json) as observe:
+        result = run.replay(
+            opened, places, settings, min_chance=chance, until=stop, observe=observe, **asdict(telemetry)
+        )
     if report or not as_json:
         _present(opened, result, settings, report, explain=explain, on_terminal=not as_json)
     delivery = _deliver(settings, result, speed or 1.0) if deliver else None
