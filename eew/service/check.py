@@ -25,6 +25,7 @@ from eew.shaking.advice import review
 from eew.stations.settings import (
     DssSettings,
     LiveSourceSettings,
+    OpenEEWSettings,
     ReplaySettings,
     SeedLinkSettings,
     SerialSettings,
@@ -164,6 +165,9 @@ async def _check_source(
     trigger = setup.config.trigger
     source = await asyncio.to_thread(make_source, settings)
     findings = await source.check(setup.inventory, timeout_s, trigger.max_latency_s, trigger.max_future_s)
+    if isinstance(settings, OpenEEWSettings) and not settings.only_listed:
+        advice = "any device on its broker can speak for any station; list yours in devices, and set only_listed = true"
+        findings.append(Finding("warning", settings.label, advice))
     if settings.drill:
         findings.append(Finding("warning", settings.label, "drill = true, so real earthquakes go out as exercises"))
     return findings

@@ -187,8 +187,16 @@ class OpenEEWSettings(LiveSettings):
     """The topics that the sensors publish on."""
     devices: dict[str, StationId] = Field(default_factory=dict)
     """Stations by device id. Other devices go by the station named in their messages, or one named as the device is."""
+    only_listed: bool = False
+    """Refuse the devices that are not in `devices`. Without it, any device on the broker can speak for any station."""
     vertical: Literal["x", "y", "z"] = "x"
     """The axis that points up. The other two, in order, are the station's horizontal channels."""
+
+    @model_validator(mode="after")
+    def _some_are_listed(self) -> Self:
+        if self.only_listed and not self.devices:
+            raise ValueError("only_listed = true would refuse every device: list yours under devices")
+        return self
 
     def _described(self) -> str:
         return f"openeew {self.host}:{self.port}"

@@ -120,3 +120,10 @@ async def test_a_shake_is_heard_in_whatever_case_its_name_was_typed(tmp_path, li
     while not (await asyncio.wait([checking], timeout=0.25))[0]:
         send_udp(port, shake_datagram("EHZ", time.time() - 0.25, range(25)))
     assert any(finding.message.startswith("live data from AM.R1,") for finding in checking.result())
+
+
+@pytest.mark.parametrize("only_listed", [False, True])
+async def test_an_openeew_source_that_takes_any_device_is_warned_of(tmp_path, only_listed):
+    source = {"port": free_port(), "devices": {"a1": "MX.A1"}, "only_listed": only_listed}
+    findings = await check(configure(tmp_path, {"openeew": source}), 0.1)
+    assert any(one.level == "warning" and "only_listed = true" in one.message for one in findings) != only_listed

@@ -98,3 +98,17 @@ async def test_tls_and_passwords(tmp_path, monkeypatch):
         assert "hunter2" not in finding.message
         async with running(OpenEEWSettings(**login, password="right"), SENSORS) as run:
             assert (await run.reaches("waiting")).counters["failures"] == 0
+
+
+async def test_only_listed_refuses_a_device_whatever_station_it_names(broker):
+    settings = OpenEEWSettings(port=broker.port, devices={"b827eb": "MX.015"}, only_listed=True)
+    naming_a_station = {"device_id": "f0", "network": "MX", "station": "A1", "traces": AXES}
+    named_as_a_station = {"device_id": "a1", "traces": [AXES]}
+    async with running(settings, SENSORS) as run:
+        await run.reaches("waiting")
+        await publish(broker, WATSON, naming_a_station, named_as_a_station, {"device_id": "b827eb", "traces": [AXES]})
+        packets = await run.received(3)
+    assert {one.channel_id[:6] for one in packets} == {"MX.015"}
+    assert run.status.counters["refused"] == 2
+    with pytest.raises(ValueError, match="would refuse every device"):
+        OpenEEWSettings(only_listed=True)

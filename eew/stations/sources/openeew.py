@@ -110,6 +110,11 @@ class OpenEEWSource(LiveSource):
         except Junk as cause:
             self._junk(cause)
             return
+        if self._settings.only_listed and message.device_id not in self._settings.devices:
+            self._complain(
+                "refused", f"refused the device {message.device_id!r:.60}: if it is yours, add it to devices"
+            )
+            return
         station_id = self._matcher.named(self._station_of(message))
         channels = self._channels_by_axis(station_id)
         if not channels:
