@@ -18,7 +18,14 @@ Model = TypeVar("Model", bound=BaseModel)
 Keys = tuple[str | int, ...]
 
 MAX_BYTES = 4 * 2**20
+MAX_KEY_PARTS = 16
+"""The time that tomllib takes grows with the square of the number of dots in a key."""
 _MOST_FAULTS = 5
+_SHOWN_CHARACTERS = 200
+_TEXT_OR_COMMENT = re.compile(
+    r'"""(?:[^"\\]|\\.|""?(?!"))*+"*|"(?:[^"\\\n]|\\.)*+"?' r"|'''(?:[^']|''?(?!'))*+'*|'[^'\n]*+'?|#[^\n]*+", re.DOTALL
+)
+_LONG_KEY = re.compile(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{MAX_KEY_PARTS}}}")
 _LONGEST_VALUE_LINES = 200
 _SECRET_KEY = re.compile("password|secret|token|sid")
 _SYNTAX_HINTS = (
@@ -34,16 +41,24 @@ _SYNTAX_HINTS = (
 )
 
 
+def parse_toml(text: str, path: Path) -> dict[str, Any]:
+    """The tables of a file's text. Raises ``InputError``."""
+    keys = _TEXT_OR_COMMENT.sub(lambda found: "_" + "\n" * found[0].count("\n"), text)
+    if found := _LONG_KEY.search(keys):
+        line = keys.count("\n", 0, found.start()) + 1
+        raise InputError(path, f"is not usable TOML: a key has more than {MAX_KEY_PARTS} dotted parts", line)
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise _syntax_fault(path, text.split("\n"), str(error)) from None
+    except (RecursionError, ValueError):
+        raise InputError(path, "is not usable TOML: it nests too deeply or holds too long a number") from None
+
+
 def read_toml(path: Path, model: type[Model]) -> Model:
     """Validate a file in any encoding. Paths in it are relative to its folder. Raises ``InputError``."""
     text = decode(read_bytes(path, MAX_BYTES), path)
-    lines = text.split("\n")
-    try:
-        document = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        raise _syntax_fault(path, lines, str(error)) from None
-    except (RecursionError, ValueError):
-        raise InputError(path, "is not usable TOML: it nests too deeply or holds too long a number") from None
+    lines, document = text.split("\n"), parse_toml(text, path)
     try:
         return model.model_validate(document, context={"folder": path.absolute().parent})
     except ValidationError as error:
@@ -55,11 +70,12 @@ def read_toml(path: Path, model: type[Model]) -> Model:
 def _syntax_fault(path: Path, lines: list[str], message: str) -> InputError:
     place = re.search(r" \(at (?:line (\d+), column \d+|end of document)\)$", message)
     number = int(place[1]) if place and place[1] else len(lines)
-    cause = message[: place.start()] if place else message
+    cause = (message[: place.start()] if place else message)[:_SHOWN_CHARACTERS]
     if cause.startswith("Cannot overwrite"):
         hint = "this key or table is already set above"
     else:
-        hint = next((hint for pattern, hint in _SYNTAX_HINTS if re.search(pattern, lines[number - 1])), "")
+        line = lines[number - 1][:_SHOWN_CHARACTERS]
+        hint = next((hint for pattern, hint in _SYNTAX_HINTS if re.search(pattern, line)), "")
     return InputError(path, f"is not valid TOML: {cause[:1].lower()}{cause[1:]}{hint and '; '}{hint}", number)
 
 
@@ -79,7 +95,7 @@ def _fault(
     path: Path, lines: list[str], document: dict[str, Any], model: type[BaseModel], error: ErrorDetails
 ) -> InputError:
     keys, where = _written_keys(document, error["loc"]), error["loc"]
-    name = ".".join(key for key in keys if isinstance(key, str))
+    name = ".".join(key for key in keys if isinstance(key, str))[:_SHOWN_CHARACTERS]
     if error["type"] == "extra_forbidden":
         cause = f"unknown setting {name!r}; {_suggestion(model, where)}"
     elif error["type"] == "missing":
@@ -167,7 +183,7 @@ def _tables_with(model: type[BaseModel], key: str, prefix: str = "") -> Iterator
 
 
 def _suggestion(root: type[BaseModel], location: Keys) -> str:
-    key, allowed = str(location[-1]), _keys_allowed(root, location[:-1])
+    key, allowed = str(location[-1])[:_SHOWN_CHARACTERS], _keys_allowed(root, location[:-1])
     if close := get_close_matches(key.lower(), allowed, 1, 0.8):
         return f"did you mean {close[0]!r}?"
     if key in root.model_fields:

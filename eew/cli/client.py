@@ -68,10 +68,10 @@ def _detail(content: bytes) -> str | None:
 
 def _configured_url(path: Path | None) -> str:
     """Reads ``[http]`` alone: an operator's shell lacks the secrets that the rest of the file may need."""
-    import tomllib
+    from eew.tomlfile import parse_toml
 
     try:
-        settings = tomllib.loads(read_text(path)).get("http", {}) if path else {}
+        settings = parse_toml(read_text(path), path).get("http", {}) if path else {}
         host, port = str(settings.get("host", "127.0.0.1")), int(settings.get("port", 8000))
     except (ValueError, TypeError, AttributeError):
         raise UserError(f"{path}: its [http] cannot be read; eew check says why, and --url does without it") from None

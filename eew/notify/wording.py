@@ -1,7 +1,6 @@
 """Messages in words, from the templates in ``texts/``."""
 
 import string
-import tomllib
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from functools import lru_cache
@@ -51,7 +50,7 @@ def _blanks(template: str) -> set[tuple[str, str | None, str | None]]:
 
 def _read(path: Path) -> Texts:
     try:
-        return tomllib.loads(path.read_text("utf-8-sig"))
+        return parse_toml(path.read_text("utf-8-sig"), path)
     except (OSError, ValueError) as error:
         raise InputError(path, f"cannot be read as TOML in UTF-8: {error}") from None
 

@@ -65,14 +65,14 @@ def recent(
     status: Status | None = None,
     since: float | None = None,
     before: float | None = None,
+    offset: int = 0,
 ) -> list[Json]:
     """Earthquakes by origin time, newest first: ``id``, ``status``, ``state``, ``max_mmi`` and the latest solution."""
     query = """SELECT * FROM events WHERE (:status IS NULL OR status = :status)
         AND (:since IS NULL OR origin_time >= :since) AND (:before IS NULL OR origin_time < :before)
-        ORDER BY origin_time DESC, rowid DESC LIMIT :limit"""
-    return [
-        _summary(r) for r in db.execute(query, {"status": status, "since": since, "before": before, "limit": limit})
-    ]
+        ORDER BY origin_time DESC, rowid DESC LIMIT :limit OFFSET :offset"""
+    choice = {"status": status, "since": since, "before": before, "limit": limit, "offset": offset}
+    return [_summary(row) for row in db.execute(query, choice)]
 
 
 def summary(db: sqlite3.Connection, event_id: str) -> Json | None:

@@ -158,3 +158,22 @@ def test_the_settings_page_is_current():
     page = write_settings_page.page()
     assert (ROOT / "docs" / "settings.md").read_text(encoding="utf-8") == page, "run scripts/write_settings_page.py"
     assert "|  |\n" not in page, "every setting needs a docstring"
+
+
+@pytest.mark.parametrize("form", ["{} = 1", "[{}]", "x = {{ {} = 1 }}"])
+@pytest.mark.parametrize("part", ["a", '"a#" ', " 'a'"])
+def test_a_key_of_very_many_parts_is_refused_before_it_is_parsed(tmp_path, form, part):
+    path = tmp_path / "eew.toml"
+    path.write_text('y = """\n"one" \\"""\n"""\n' + form.format(".".join([part] * 200_000)))
+    with pytest.raises(InputError, match="line 4: .* more than 16 dotted parts"):
+        load_config(path)
+
+
+def test_dots_in_text_and_comments_are_no_key_and_a_long_key_is_cut_short(tmp_path):
+    dotted, path = "a." * 40, tmp_path / "eew.toml"
+    path.write_text(f"# {dotted}\ntargets = '{dotted}'\nconsole.title = \"{dotted}\"\n")
+    assert load_config(path).console.title == dotted
+    path.write_text("a" * 400_000 + " = 1")
+    with pytest.raises(InputError, match="unknown setting") as raised:
+        load_config(path)
+    assert len(str(raised.value)) < 1000

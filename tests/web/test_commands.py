@@ -1,13 +1,16 @@
 import asyncio
 import json
 
+import obspy
 import pytest
 from typer.testing import CliRunner
 
 from eew.cli.main import build_app
 from eew.errors import UserError
+from eew.store import events
 from tests.support.places import free_port
 from tests.support.service import TOKEN, until, write_config
+from tests.support.updates import update
 
 SOURCE = ["--latitude", "35.77", "--longitude", "-117.6", "--magnitude", "7.1"]
 
@@ -68,3 +71,15 @@ async def test_each_failure_is_one_message(eew, monkeypatch):
     monkeypatch.delenv("EEW_OPERATOR_TOKEN")
     with pytest.raises(UserError, match="set EEW_OPERATOR_TOKEN"):
         await eew("drill", *SOURCE)
+
+
+async def test_export_goes_past_a_page_even_where_origin_times_are_equal(eew, rig, tmp_path, monkeypatch):
+    monkeypatch.setattr("eew.cli.catalogue.PAGE", 4)
+    names = [f"quake-{number}" for number in range(11)]
+    for number, name in enumerate(names):
+        saved = update(now=1.7e9 + number // 6, source={"event_id": name})
+        rig.service.store.submit(events.save_update, saved, "actual", 0)
+    await eew("export", "--out", tmp_path / "all.geojson")
+    await eew("export", "--out", tmp_path / "all.xml")
+    assert [one["id"] for one in json.loads((tmp_path / "all.geojson").read_text())["features"]] == names[::-1]
+    assert [one.resource_id.id.rpartition("/")[2] for one in obspy.read_events(tmp_path / "all.xml")] == names[::-1]

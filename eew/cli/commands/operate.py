@@ -6,7 +6,7 @@ import time
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
-from urllib.parse import quote, urlencode
+from urllib.parse import quote
 
 import typer
 
@@ -116,7 +116,7 @@ def report(
 
 
 def export(
-    event_id: Annotated[str | None, typer.Argument(help="By default the newest 1,000 real earthquakes.")] = None,
+    event_id: Annotated[str | None, typer.Argument(help="By default every real earthquake.")] = None,
     kind: Annotated[Format | None, typer.Option("--format", help="By default as --out is named, or quakeml.")] = None,
     since: Annotated[str | None, typer.Option(metavar="TIME", help="Only from this origin time.")] = None,
     before: Annotated[str | None, typer.Option(metavar="TIME", help="Only before this origin time.")] = None,
@@ -125,12 +125,12 @@ def export(
     config: ConfigFile = None,
 ) -> None:
     """Write the service's earthquakes as QuakeML or GeoJSON."""
+    from eew.cli.catalogue import fetch_catalogue
     from eew.cli.client import Client
 
     as_geojson = kind == Format.GEOJSON if kind else out is not None and out.suffix.lower().endswith("json")
-    choice = urlencode({key: value for key, value in (("limit", 1000), ("since", since), ("before", before)) if value})
-    route = _route(event_id) if event_id else "/api/events"
-    content = Client(url, config).fetch(f"{route}.{'geojson' if as_geojson else 'xml'}?{choice}")
+    client, form = Client(url, config), "geojson" if as_geojson else "xml"
+    content = client.fetch(f"{_route(event_id)}.{form}") if event_id else fetch_catalogue(client, form, since, before)
     if out is None:
         typer.echo(content)
         return

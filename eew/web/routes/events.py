@@ -32,10 +32,12 @@ class Choice(BaseModel):
     status: Literal["actual", "exercise", "all"] = "all"
     since: Time | None = Field(None, description="Origin time from which to list.")
     before: Time | None = Field(None, description="Origin time before which to list; page back with it.")
+    offset: int = Field(0, ge=0, le=2**31, description="How many of the newest to pass over.")
 
     def listed(self, db: sqlite3.Connection) -> list[dict[str, Any]]:
         """A query for the store."""
-        return events.recent(db, self.limit, None if self.status == "all" else self.status, self.since, self.before)
+        status = None if self.status == "all" else self.status
+        return events.recent(db, self.limit, status, self.since, self.before, self.offset)
 
 
 class ExportChoice(Choice):
