@@ -16,9 +16,9 @@ from typing import Any
 
 import aiomqtt
 
-from eew.errors import InputError, UserError
+from eew.errors import UserError
 from eew.notify.channels.mqtt import MISSED_BEATS, broker_tls, make_client, reconnect_wait_s
-from eew.notify.messages import digest
+from eew.notify.listener_state import read_state, session_id, write_state
 from eew.notify.screening import Screen, Verdict, environment
 from eew.notify.settings import MqttSettings
 from eew.notify.topics import HEARTBEAT
@@ -30,7 +30,13 @@ COMMAND_TIMEOUT_S = 300.0
 PARTING_S = 5.0
 MAX_COMMANDS = 32
 ALARM_RINGS = 20
-_ROUTINE = ("a repeat", "below the threshold", "cancels nothing acted on", "the service is starting")
+_ROUTINE = (
+    "a repeat",
+    "below the threshold",
+    "cancels nothing acted on",
+    "the service is starting",
+    "another process can warn",
+)
 _BAD_CREDENTIALS = (4, 5, 134, 135)
 
 
@@ -68,19 +74,14 @@ class Listener:
         self._silence_s = silence_s
         self._tls = broker_tls(broker)
         self._session = bool(session)
-        self._identifier = f"eew-listen-{digest(session) if session else secrets.token_hex(5)}"
         self._alive: bool | None = None
         self._ever_connected = False
         self._watchdog: asyncio.TimerHandle | None = None
         self._tasks: set[asyncio.Task[None]] = set()
         self._saving = asyncio.Lock()
         self._complained_at: dict[str, float] = {}
-        if state_file:
-            screen.acted |= _read_state(state_file)
-            try:
-                _write_state(state_file, screen.acted)
-            except OSError as error:
-                raise InputError(state_file, f"cannot be written: {error.strerror}") from None
+        self._secret = read_state(state_file, screen) if state_file else None
+        self._identifier = session_id(session, self._secret) if session else f"eew-listen-{secrets.token_hex(6)}"
 
     async def run(self) -> None:
         """Listen until cancelled. Raises ``UserError`` if the broker refuses the credentials from the start."""
@@ -177,7 +178,8 @@ class Listener:
     async def _save(self, path: Path) -> None:
         try:
             async with self._saving:
-                await asyncio.to_thread(_write_state, path, dict(self._screen.acted))
+                acted, origins = dict(self._screen.acted), dict(self._screen.origins)
+                await asyncio.to_thread(write_state, path, acted, origins, self._secret)
         except OSError as error:
             log.error("%s cannot be written: %s", path, error.strerror)
 
@@ -221,21 +223,3 @@ async def _ring(text: str) -> None:
     for _ in range(ALARM_RINGS if sys.stderr.isatty() else 1):
         print("\a", end="", file=sys.stderr, flush=True)
         await asyncio.sleep(0.25)
-
-
-def _read_state(path: Path) -> dict[str, float]:
-    try:
-        return {key: float(at) for key, at in json.loads(path.read_bytes())["acted"].items()}
-    except FileNotFoundError:
-        return {}
-    except (OSError, ValueError, KeyError, TypeError, AttributeError):
-        raise InputError(path, "is not a state file of eew listen; remove it or name another") from None
-
-
-def _write_state(path: Path, acted: dict[str, float]) -> None:
-    draft = path.with_name(path.name + ".new")
-    with draft.open("w") as file:
-        json.dump({"version": 1, "acted": acted}, file)
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(path)

@@ -71,6 +71,7 @@ class Notifier:
         key: Ed25519PrivateKey | None = None,
         broker: MqttSettings | None = None,
         heartbeat: bool = True,
+        rehearsal: bool = False,
         drain_s: float = 5.0,
     ) -> None:
         key = self._key = key or Ed25519PrivateKey.generate()
@@ -80,6 +81,7 @@ class Notifier:
         self._store = store
         self._broker = settings.mqtt or broker
         self._heartbeat = heartbeat
+        self._status: Status = "exercise" if rehearsal else "actual"
         self._drain_s = drain_s
         self._wording = Wording(settings.alerts)
         self._roster = Roster(settings, frozenset(target.name for target in targets), store)
@@ -97,7 +99,7 @@ class Notifier:
     async def __aenter__(self) -> Self:
         try:
             if self._broker:
-                await self._board.connect_broker(self._broker, heartbeat=self._heartbeat)
+                await self._board.connect_broker(self._broker, heartbeat=self._heartbeat, status=self._status)
             if not await self._restore():
                 self._tasks.append(asyncio.create_task(self._restore_later()))
             await self._board.configure(self._settings)

@@ -11,6 +11,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
 from eew.engine.types import DEFAULT_CHANCE
 from eew.notify import topics
+from eew.notify.origins import Origin
 from eew.notify.signing import verify
 from eew.times import parse_time
 
@@ -29,6 +30,13 @@ class Verdict(NamedTuple):
     fields: dict[str, Any] = {}  # noqa: RUF012
 
 
+class _Sender(NamedTuple):
+    """What the heartbeats of one of the service's processes have said."""
+
+    issued_at: float = 0.0
+    can_warn_until: float = 0.0
+
+
 @dataclass
 class Screen:
     """For a facility's trigger (``recipient``) or for the public alerts of a ``target``."""
@@ -42,7 +50,9 @@ class Screen:
     """When each earthquake was acted on or cancelled. Kept across restarts, it makes "once" hold across them too."""
     min_chance: float | None = None
     """How likely ``min_mmi`` must be. Left out, a trigger's own ``min_chance``, or else the default."""
-    _newest_beat: float = 0.0
+    origins: dict[str, Origin] = field(default_factory=dict)
+    """Of the detected earthquakes that were acted on, by id. The two sides of a split cluster may give one two ids."""
+    _senders: dict[str, _Sender] = field(default_factory=dict)
 
     def topics(self) -> dict[str, str]:
         """The topics to subscribe to, each with the status that its messages must have."""
@@ -74,19 +84,30 @@ class Screen:
             return Verdict("drop", "not the kind of message that belongs on this topic")
 
     def _heartbeat(self, fields: dict[str, Any], now: float) -> Verdict:
+        if fields.get("status", "actual") != "actual":
+            return Verdict("drop", "the heartbeat of a rehearsal")
+        name = str(fields.get("sender"))
+        last = self._senders.get(name, _Sender())
         if fields["state"] != "online":
-            return Verdict("offline", "the service has gone offline")
-        issued_at = parse_time(fields["issued_at"])
-        if issued_at <= self._newest_beat:
+            return self._unable(name, last.issued_at, "the service has gone offline", now)
+        issued_at, expires_at = parse_time(fields["issued_at"]), parse_time(fields["expires_at"])
+        if issued_at <= last.issued_at:
             return Verdict("drop", "a repeat")
-        if now >= parse_time(fields["expires_at"]) or issued_at > now + CLOCK_SLACK_S:
+        if now >= expires_at or issued_at > now + CLOCK_SLACK_S:
             return Verdict("drop", f"a heartbeat {now - issued_at:+.0f} s off this machine's time; check both clocks")
-        self._newest_beat = issued_at
         if fields.get("detection", "ok") is None:  # The engine can take minutes to start, and may never do so.
             return Verdict("drop", "the service is starting")
         if fields.get("detection") == "blind":
-            return Verdict("offline", "the service is running, but cannot detect earthquakes")
+            return self._unable(name, issued_at, "the service is running, but cannot detect earthquakes", now)
+        self._senders[name] = _Sender(issued_at, expires_at)
         return Verdict("alive", "", fields)
+
+    def _unable(self, name: str, issued_at: float, reason: str, now: float) -> Verdict:
+        """One process cannot warn. That is no loss while another can, as on the sound side of a split cluster."""
+        self._senders = {key: one for key, one in self._senders.items() if now - one.issued_at < REMEMBER_S}
+        self._senders[name] = _Sender(issued_at)
+        others_can = any(now < one.can_warn_until for one in self._senders.values())
+        return Verdict("drop", "another process can warn") if others_can else Verdict("offline", reason)
 
     def _objection(self, fields: dict[str, Any], status: str, now: float) -> str | None:
         if fields["status"] != status:
@@ -109,11 +130,18 @@ class Screen:
         fired, cancelled = f"trigger {fields['event_id']}", f"cancel {fields['event_id']}"
         if cancelled in self.acted or (fields["kind"] != "cancel" and fired in self.acted):
             return Verdict("drop", "a repeat")
-        if fields["kind"] != "cancel":
-            self.acted[fired] = now
-            return Verdict("trigger", "", fields)
-        self.acted[cancelled] = now
-        return Verdict("cancel", "", fields) if fired in self.acted else Verdict("drop", "cancels nothing acted on")
+        if fields["kind"] == "cancel":
+            self.acted[cancelled] = now
+            self.origins.pop(fields["event_id"], None)
+            return Verdict("cancel", "", fields) if fired in self.acted else Verdict("drop", "cancels nothing acted on")
+        self.origins = {name: origin for name, origin in self.origins.items() if f"trigger {name}" in self.acted}
+        if fields["status"] == "actual" and fields.get("method", "manual") != "manual":
+            origin = Origin(parse_time(fields["origin_time"]), fields["latitude"], fields["longitude"])
+            if any(map(origin.is_same_as, self.origins.values())):
+                return Verdict("drop", "a repeat")
+            self.origins[fields["event_id"]] = origin
+        self.acted[fired] = now
+        return Verdict("trigger", "", fields)
 
 
 def stated_chance(alert: dict[str, Any], mmi: float) -> float:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
+from eew.engine.alerts import Status
 from eew.notify.cap import CapWriter
 from eew.notify.channels.base import Channel
 from eew.notify.channels.email import EmailChannel
@@ -40,9 +41,9 @@ class Switchboard:
         self._built_from: dict[str, object] = {}
         self._tasks: list[asyncio.Task[None]] = []
 
-    async def connect_broker(self, broker: MqttSettings, *, heartbeat: bool) -> None:
+    async def connect_broker(self, broker: MqttSettings, *, heartbeat: bool, status: Status) -> None:
         """Triggers and alerts share a connection, but not a queue."""
-        channel = self.mqtt = MqttChannel(broker, self._key, heartbeat=heartbeat)
+        channel = self.mqtt = MqttChannel(broker, self._key, heartbeat=heartbeat, status=status)
         pacer = self._fanout.pacer
         triggers, alerts = Lane(channel, opens=pacer.triggers), Lane(channel, (pacer.turn,))
 

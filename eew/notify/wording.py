@@ -14,6 +14,7 @@ from eew.notify import segments
 from eew.notify.messages import Message, Notice
 from eew.notify.settings import AlertSettings, Language, Recipient
 from eew.shaking.intensity import level_of
+from eew.tomlfile import parse_toml
 
 Texts = dict[str, str]
 SHIPPED = Path(__file__).with_name("texts")

@@ -15,6 +15,7 @@ import tempfile
 from pathlib import Path
 
 import nats
+from nats.aio.client import Client
 from nats.js.api import DiscardPolicy, RetentionPolicy, StreamConfig
 from nats.js.errors import BadRequestError
 
@@ -27,6 +28,9 @@ _START_TIMEOUT_S = 60.0
 QUEUE_BYTES = 32 << 20
 _QUEUE_S = 3600.0
 _STORE_BYTES = 256 << 20
+_PROBE_S = 1.0
+_MISSED_PROBES = 4
+"""After so many questions in a row without an answer, the server is taken to hang, and is replaced."""
 _MEMORY_FOLDER = Path("/dev/shm")
 
 
@@ -41,11 +45,13 @@ class Broker:
         self.password = secrets.token_urlsafe(32)
         self._process: asyncio.subprocess.Process | None = None
         self._folder: Path | None = None
+        self._link: Client | None = None
+        self._missed = 0
 
     @property
     def running(self) -> bool:
-        """Whether the server is up."""
-        return self._process is not None and self._process.returncode is None
+        """Whether the server is up and answers."""
+        return self._process is not None and self._process.returncode is None and self._missed < _MISSED_PROBES // 2
 
     async def start(self, *, or_any_port: bool = False) -> None:
         """Return once it takes connections. Raises ``UserError`` if it cannot."""
@@ -65,30 +71,51 @@ class Broker:
             raise
 
     async def run(self) -> None:
-        """Start it if it is down, and raise when it dies."""
+        """Start it if it is down, and raise when it dies or hangs."""
         if not self.running:
             await self.stop()
             await self.start()
             log.info("the embedded MQTT broker is up again")
-        while line := await self._read_log():
-            log.debug("broker: %s", line)
+        reading, probing = asyncio.create_task(self._pass_on_log()), asyncio.create_task(self._until_it_hangs())
+        try:
+            done, _ = await asyncio.wait([reading, probing], return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            reading.cancel()
+            probing.cancel()
         await self.stop()
-        raise ConnectionError("the embedded MQTT broker stopped")
+        raise ConnectionError(f"the embedded MQTT broker {'hangs' if probing in done else 'stopped'}")
 
     async def stop(self) -> None:
         """Stop it and remove its files."""
         process, self._process = self._process, None
         if process is None:
             return
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
         if process.stdin is not None:
             process.stdin.close()
-        with contextlib.suppress(TimeoutError):
-            await asyncio.wait_for(process.wait(), 5)
-        if process.returncode is None or process.returncode < 0:  # the tether is stuck or was killed
-            with contextlib.suppress(ProcessLookupError):
-                os.killpg(process.pid, signal.SIGKILL)
+        with contextlib.suppress(TimeoutError, OSError, nats.errors.Error):
+            async with asyncio.timeout(5):
+                await process.wait()
+                if self._link is not None:
+                    await self._link.close()
         if self._folder is not None:
             await asyncio.to_thread(shutil.rmtree, self._folder, ignore_errors=True)
+
+    async def _pass_on_log(self) -> None:
+        while line := await self._read_log():
+            log.debug("broker: %s", line)
+
+    async def _until_it_hangs(self) -> None:
+        """It asks JetStream, through which every trigger passes, and counts questions lest a pause of ours mislead."""
+        while self._link is not None and self._missed < _MISSED_PROBES:
+            pause = asyncio.create_task(asyncio.sleep(_PROBE_S))
+            try:
+                await self._link.request("$JS.API.INFO", timeout=_PROBE_S)
+                self._missed = 0
+            except (OSError, nats.errors.Error):
+                self._missed += 1
+            await pause
 
     async def _read_log(self) -> str:
         if self._process is None or self._process.stderr is None:
@@ -125,15 +152,19 @@ class Broker:
         )
         try:
             async with asyncio.timeout(_START_TIMEOUT_S):
-                link = await nats.connect(
-                    url, user=self.username, password=self.password, connect_timeout=30, allow_reconnect=False
+                self._link = await nats.connect(
+                    url,
+                    user=self.username,
+                    password=self.password,
+                    connect_timeout=30,
+                    allow_reconnect=False,
+                    error_cb=_note,
                 )
-                async with link:
-                    streams = link.jetstream(timeout=30)
-                    try:
-                        await streams.add_stream(queue)
-                    except BadRequestError:  # a client came first, and the server made the stream for it
-                        await streams.update_stream(queue)
+                streams, self._missed = self._link.jetstream(timeout=30), 0
+                try:
+                    await streams.add_stream(queue)
+                except BadRequestError:  # a client came first, and the server made the stream for it
+                    await streams.update_stream(queue)
         except (OSError, nats.errors.Error) as error:
             raise UserError(f"the embedded MQTT broker could not be set up ({error!r})") from None
 
@@ -161,6 +192,10 @@ class Broker:
                 ]
             },
         }
+
+
+async def _note(error: Exception) -> None:
+    log.debug("broker: %r", error)
 
 
 def _program() -> str:

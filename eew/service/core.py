@@ -16,7 +16,6 @@ from eew.errors import UserError
 from eew.notify.notifier import Notifier
 from eew.notify.recipients import listed_members
 from eew.notify.settings import MqttSettings
-from eew.notify.signing import service_key
 from eew.service import datadir, ports
 from eew.service.archive import Archive
 from eew.service.broker import Broker
@@ -162,10 +161,12 @@ class Service:
 
     async def _start_delivery(self, stack: AsyncExitStack) -> None:
         config = self.config
-        self.store = await stack.enter_async_context(Store(config.data_dir / DATABASE, config.store))
-        key = await asyncio.to_thread(service_key, config, config.data_dir)
+        self.store = await stack.enter_async_context(Store(config.data_dir / DATABASE, config.store, optional=True))
+        key, _ = await asyncio.to_thread(datadir.signing_key, config, config.data_dir)
         broker = None if config.mqtt else await self._start_broker(stack)
-        notifier = await asyncio.to_thread(Employer, config, self.setup.targets, self.store, key=key, broker=broker)
+        notifier = await asyncio.to_thread(
+            Employer, config, self.setup.targets, self.store, key=key, broker=broker, rehearsal=self.exercise
+        )
         self.notifier = await stack.enter_async_context(notifier)
         notifier.employ(self.supervisor)
 

@@ -63,14 +63,15 @@ def connect(path: Path | None) -> sqlite3.Connection:
 
 
 def _open_sealed(path: Path | None) -> sqlite3.Connection | None:
-    """Read a cleanly closed file without the side files that even a reader must otherwise create.
+    """Read a file without writing to it, and without the side files that even a reader must otherwise create.
 
-    It is how a service that starts on a full disk learns its recipients.
+    It is how a service that starts on a full or read-only disk learns its recipients.
     """
-    journal = Path(f"{path}-wal")
-    if path is None or not path.exists() or (journal.exists() and journal.stat().st_size):
+    if path is None or not path.exists():
         return None
-    db = sqlite3.connect(f"{path.resolve().as_uri()}?immutable=1", uri=True)
+    journal = Path(f"{path}-wal")
+    how = "mode=ro" if journal.exists() and journal.stat().st_size else "immutable=1"
+    db = sqlite3.connect(f"{path.resolve().as_uri()}?{how}", uri=True)
     db.row_factory = sqlite3.Row
     if db.execute("PRAGMA user_version").fetchone()[0] == len(MIGRATIONS):
         return db
@@ -82,12 +83,14 @@ class Store:
     """The database; an async context manager. With no path it lives in memory.
 
     While the disk fails, submitted writes wait in memory (the newest ``MAX_WAITING``) and are written when it
-    recovers. Entering raises ``InputError`` for a file that is foreign, damaged, newer or not permitted, but not for
-    a full disk: a service must be able to start and warn on one.
+    recovers. Entering raises ``InputError`` for a file that is foreign or newer. It also does for one that is damaged
+    or cannot be written, unless the store is ``optional``, as it is to a service that must warn all the same.
     """
 
-    def __init__(self, path: Path | None = None, settings: StoreSettings | None = None) -> None:
-        self.path = path
+    def __init__(
+        self, path: Path | None = None, settings: StoreSettings | None = None, *, optional: bool = False
+    ) -> None:
+        self.path, self._optional = path, optional
         self._settings = settings or StoreSettings()
         self.give_way: Callable[[], Awaitable[None]] | None = None
         """Awaited before each batch of writes, which would take the interpreter from more urgent work."""
@@ -166,7 +169,8 @@ class Store:
             self._connections[self._writer] = connect(self.path)
         except (sqlite3.Error, OSError) as error:
             code = getattr(error, "sqlite_errorname", "")
-            if not (code.startswith(("SQLITE_FULL", "SQLITE_IOERR")) or retention.is_out_of_space(error)):
+            is_full = code.startswith(("SQLITE_FULL", "SQLITE_IOERR")) or retention.is_out_of_space(error)
+            if not (is_full or self._optional):
                 cause = getattr(error, "strerror", None) or error
                 raise InputError(str(self.path), f"cannot be used as the database: {cause}") from None
             self._fail(error)
@@ -186,7 +190,7 @@ class Store:
                 return job(db)
         except (sqlite3.Error, OSError) as error:
             if isinstance(error, OSError) or _is_disk_fault(error):
-                raise StoreError(f"the database cannot be used: {error}") from error
+                raise StoreError(f"the database cannot be used: {getattr(error, 'strerror', None) or error}") from error
             raise
 
     async def _run(self, thread: ThreadPoolExecutor, job: Callable[[sqlite3.Connection], T]) -> T:
@@ -241,7 +245,7 @@ class Store:
     def _fail(self, error: Exception) -> None:
         if not self._error:
             log.error("%s: %s; alerts go on, and their record waits in memory", self.path, error)
-        self._error = str(error)
+        self._error = getattr(error, "strerror", None) or str(error)
 
 
 def _apply(db: sqlite3.Connection, batch: list[Job]) -> None:

@@ -15,6 +15,7 @@ from typer.testing import CliRunner
 from eew.cli.main import build_app
 from eew.errors import InputError, UserError
 from eew.notify.listener import Actions, Listener
+from eew.notify.listener_state import read_state, write_state
 from eew.notify.messages import encode
 from eew.notify.screening import Screen
 from eew.notify.settings import MqttSettings, NotifySettings
@@ -93,6 +94,49 @@ def test_only_a_fresh_heartbeat_of_a_service_that_can_see_counts():
         "drop",
         "offline",
     ]
+
+
+def test_a_process_that_cannot_warn_is_no_loss_while_another_can():
+    def beat(at, sender, detection):
+        payload = signed(state="online", issued_at=iso(at), expires_at=iso(at + 15), sender=sender, detection=detection)
+        return rules.judge("eew/heartbeat", payload, False, at).action
+
+    rules = screen()
+    assert [beat(NOW, "a", "ok"), beat(NOW + 1, "b", "blind"), beat(NOW + 16, "b", "blind")] == [
+        "alive",
+        "drop",
+        "offline",
+    ]
+
+
+def test_a_rehearsals_heartbeat_is_no_sign_of_life_on_any_topic():
+    payload = signed(state="online", status="exercise")
+    rules = screen(recipient="gas", exercises=True)
+    assert {
+        rules.judge(topic, payload, False, NOW).action for topic in ("eew/heartbeat", "eew/exercise/heartbeat")
+    } == {"drop"}
+
+
+def test_one_earthquake_under_two_ids_is_acted_on_once_even_across_a_restart(tmp_path):
+    def judged(event_id, after_s=0, latitude=38.0, method="picks"):
+        source = {"origin_time": iso(NOW - 20 + after_s), "latitude": latitude, "longitude": 22, "method": method}
+        return rules.judge(TOPIC, signed(event_id=event_id, **source), False, NOW).action
+
+    rules = screen()
+    assert judged("first") == "trigger"
+    write_state(tmp_path / "state.json", rules.acted, rules.origins, "a secret")
+    rules = screen()
+    assert read_state(tmp_path / "state.json", rules) == "a secret"
+    assert judged("same", 2, 38.3) == "drop"
+    assert [judged("later", 11), judged("far", 0, 40.0), judged("typed", method="manual")] == ["trigger"] * 3
+
+
+def test_a_state_file_without_a_secret_is_given_one_and_keeps_it(tmp_path):
+    (path := tmp_path / "state.json").write_text(json.dumps({"version": 1, "acted": {"trigger quake": NOW}}))
+    rules = screen()
+    assert read_state(path, screen()) == read_state(path, rules)
+    assert rules.judge(TOPIC, signed(), False, NOW).reason == "a repeat"
+    assert stat.S_IMODE(path.stat().st_mode) == 0o600
 
 
 def test_service_whose_engine_has_not_started_is_not_taken_for_restored():
@@ -191,7 +235,7 @@ async def test_listener_notices_silence_and_comes_back_with_the_broker(notifying
     await asyncio.gather(listening, return_exceptions=True)
 
 
-async def test_session_keeps_a_trigger_for_a_listener_that_was_away(notifying, broker, capsys):
+async def test_session_keeps_a_trigger_for_a_listener_that_was_away(notifying, broker, capsys, tmp_path, monkeypatch):
     async def listen_for(action):
         task = asyncio.create_task(Listener(MqttSettings(**broker.settings), screen(), Actions(), session="v7").run())
         await until(lambda: f'"action": "{action}"' in capsys.readouterr().out)
@@ -201,9 +245,14 @@ async def test_session_keeps_a_trigger_for_a_listener_that_was_away(notifying, b
     settings = broker.settings | {"heartbeat_s": 0.5}
     async with notifying({"name": "gas", "channel": "mqtt"}, key=KEY, mqtt=settings) as notifier:
         notifier.set_detection("ok")
+        monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "facility"))
         await listen_for("watching")
         notifier.publish(update(), "actual")
         assert await notifier.drain(60)
+        # A listener elsewhere, under the same name, has a session of its own and takes nothing from this one.
+        monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "elsewhere"))
+        await listen_for("watching")
+        monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "facility"))
         await listen_for("trigger")
 
 

@@ -11,6 +11,7 @@ import pytest
 from eew.errors import UserError
 from eew.service.broker import Broker
 from eew.service.supervisor import Supervisor
+from tests.support.updates import until
 
 
 @pytest.fixture
@@ -114,12 +115,14 @@ async def test_a_busy_port_says_what_to_change():
             await Broker("127.0.0.1", port).start()
 
 
-async def test_it_is_restarted_on_the_same_port_when_it_dies(broker):
+@pytest.mark.parametrize("fault", [signal.SIGKILL, signal.SIGSTOP])
+async def test_it_is_replaced_on_the_same_port_when_it_dies_or_hangs(broker, fault):
     supervisor = Supervisor()
     supervisor.start("broker", broker.run)
     await asyncio.sleep(0)
     first = broker._process
-    os.killpg(first.pid, signal.SIGKILL)
+    os.killpg(first.pid, fault)
+    await until(lambda: not broker.running)
     async with asyncio.timeout(60):
         while True:
             await asyncio.sleep(0.1)

@@ -165,7 +165,7 @@ def test_the_settings_page_is_current():
 def test_a_key_of_very_many_parts_is_refused_before_it_is_parsed(tmp_path, form, part):
     path = tmp_path / "eew.toml"
     path.write_text('y = """\n"one" \\"""\n"""\n' + form.format(".".join([part] * 200_000)))
-    with pytest.raises(InputError, match="line 4: .* more than 16 dotted parts"):
+    with pytest.raises(InputError, match=r"line 4: .* more than 16 dotted parts"):
         load_config(path)
 
 

@@ -82,7 +82,9 @@ async def test_the_same_record_from_a_replay_source_is_an_exercise_everywhere(tm
         assert {event["status"] for event in await rig.events()} == {"exercise"}
         assert (await rig.get("/api/events.geojson"))["features"] == []
 
-    assert all(topic.startswith("eew/exercise/") for topic in heard.topics())
+        await until(lambda: heard.on("eew/exercise/heartbeat"))
+    await until(lambda: heard.on("eew/exercise/heartbeat")[-1]["state"] == "offline")
+    assert all(message.topic.value.startswith("eew/exercise/") for message in heard)
     assert {post.json["status"] for post in hooks.at("hook")} == {"exercise"}
     assert not hooks.at("real-only")
     assert all("exercise" in text.lower() for text in [*sms.to(PHONE), *(m["Subject"] for m in mail.to(EMAIL))])

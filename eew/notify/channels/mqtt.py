@@ -16,6 +16,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
+from eew.engine.alerts import Status
 from eew.notify import topics
 from eew.notify.channels.base import Channel, DeliveryError, tls_context
 from eew.notify.messages import Message, Notice, encode
@@ -78,16 +79,22 @@ def reconnect_wait_s(failures: int) -> float:
 
 
 class MqttChannel(Channel):
-    """One connection, remade for as long as the channel is open. Without ``heartbeat`` it has no will either."""
+    """One connection, remade for as long as the channel is open. Without ``heartbeat`` it has no will either.
+
+    ``status`` is that of the heartbeat: a rehearsal's must not pass for a sign that the real service lives.
+    """
 
     timeout_s = TIMEOUT_S
     window = 32
     patience_s = TIMEOUT_S
 
-    def __init__(self, settings: MqttSettings, key: Ed25519PrivateKey, *, heartbeat: bool = True) -> None:
+    def __init__(
+        self, settings: MqttSettings, key: Ed25519PrivateKey, *, heartbeat: bool = True, status: Status = "actual"
+    ) -> None:
         self._settings = settings
         self._key = key
         self._heartbeat = heartbeat
+        self._status, self._beat_topic = status, topics.for_status(topics.HEARTBEAT, status)
         self._identifier = f"eew-{secrets.token_hex(6)}"
         self._client: aiomqtt.Client | None = None
         self._unacknowledged: set[asyncio.Timeout] = set()
@@ -123,7 +130,7 @@ class MqttChannel(Channel):
         if self._heartbeat:
             with contextlib.suppress(DeliveryError, TimeoutError):
                 async with asyncio.timeout(1):
-                    await self._publish(topics.HEARTBEAT, self._beat("offline"), None)
+                    await self._publish(self._beat_topic, self._beat("offline"), None)
         while not self._task.done():
             self._task.cancel()  # More than once: aiomqtt's waits can swallow a cancellation.
             await asyncio.wait([self._task], timeout=1)
@@ -179,6 +186,7 @@ class MqttChannel(Channel):
     def _beat(self, state: str) -> bytes:
         now, interval_s = time.time(), self._settings.heartbeat_s
         beat: dict[str, object] = {"kind": "heartbeat", "state": state, "issued_at": iso(now)}
+        beat |= {"status": self._status, "sender": self._identifier}
         if state == "online":
             expires_at = iso(now + MISSED_BEATS * interval_s)
             beat |= {"expires_at": expires_at, "interval_s": interval_s, "detection": self._detection}
@@ -187,7 +195,7 @@ class MqttChannel(Channel):
     async def _stay_connected(self) -> None:
         failures = 0
         while not self._closing:
-            will = aiomqtt.Will(topics.HEARTBEAT, self._beat("offline"), qos=1) if self._heartbeat else None
+            will = aiomqtt.Will(self._beat_topic, self._beat("offline"), qos=1) if self._heartbeat else None
             try:
                 async with make_client(self._settings, self._tls, self._identifier, will) as client:
                     if failures:
@@ -224,7 +232,7 @@ class MqttChannel(Channel):
             self._detection_changed.clear()
             if self.beats():
                 with contextlib.suppress(DeliveryError):
-                    await self._publish(topics.HEARTBEAT, self._beat("online"), MISSED_BEATS * interval_s)
+                    await self._publish(self._beat_topic, self._beat("online"), MISSED_BEATS * interval_s)
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(interval_s):
                     await self._detection_changed.wait()

@@ -42,7 +42,9 @@ class WorkerRole(Role):
         await asyncio.to_thread(_check_broker, self.setup)
         self._store = await stack.enter_async_context(Store(config.data_dir / DATABASE, config.store))
         key = await asyncio.to_thread(service_key, config, config.data_dir)
-        notifier = await asyncio.to_thread(WorkerNotifier, config, targets, self._store, key=key, heartbeat=False)
+        notifier = await asyncio.to_thread(
+            WorkerNotifier, config, targets, self._store, key=key, heartbeat=False, rehearsal=self.exercise
+        )
         notifier.attach(self.node)
         self.notifier = await stack.enter_async_context(notifier)
         notifier.take_turns_to_beat()
