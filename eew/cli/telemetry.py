@@ -11,27 +11,20 @@ from eew.errors import UserError
 if TYPE_CHECKING:
     from eew.replay.telemetry import Delay, Telemetry
 
-_PANEL = "Telemetry (without these, an archived event's packets come as they did live)"
-
 PacketS = Annotated[
-    float | None, typer.Option(help="Seconds of data in a packet; 0.25 if left out.", rich_help_panel=_PANEL)
+    float | None, typer.Option(help="Seconds of data in a packet: 0.25, or as an archived event came, if left out.")
 ]
-SeedLink = Annotated[
-    bool, typer.Option("--seedlink", help="Send 512-byte Steim2 records, each when it is full.", rich_help_panel=_PANEL)
-]
-OutOfStep = Annotated[
-    bool, typer.Option("--out-of-step", help="Each station sends at a moment of its own.", rich_help_panel=_PANEL)
-]
+SeedLink = Annotated[bool, typer.Option("--seedlink", help="Send 512-byte Steim2 records, each when it is full.")]
+OutOfStep = Annotated[bool, typer.Option("--out-of-step", help="Each station sends at a moment of its own.")]
 LatencyS = Annotated[
     list[str] | None,
     typer.Option(
         metavar="DELAY",
         help="Seconds in transport: 1.5 for all, 0.1..0.4 for a draw by each station, or CI.CLC=3. May be repeated.",
-        rich_help_panel=_PANEL,
     ),
 ]
-Loss = Annotated[float, typer.Option(help="Share of packets that are lost, such as 0.03.", rich_help_panel=_PANEL)]
-Seed = Annotated[int, typer.Option(help="Another seed draws other moments, delays and losses.", rich_help_panel=_PANEL)]
+Loss = Annotated[float, typer.Option(help="Share of packets that are lost, such as 0.03.")]
+Seed = Annotated[int, typer.Option(help="Another seed draws other moments, delays and losses.")]
 
 
 def read_telemetry(
