@@ -70,6 +70,9 @@ class Network:
             self.sensor_of_channel[[index for index, _ in group]] = sensor
             self.sensors_at.setdefault(int(self.site[self.station_of_sensor[sensor]]), []).append(sensor)
 
+        self.doubted_until = np.full(len(groups), -np.inf)
+        """By sensor. Until then its amplitudes are not used, because its gain seems wrong."""
+
         self.history = PeakHistory(len(inventory))
         self.distances_km(np.zeros(3))  # loads the compiled code
 

@@ -209,7 +209,7 @@ def _objection(network: Network, onset: Onset, following: float) -> str:
         if low > max(1.5 * low_before, high_before) and high - high_before / 2 < 0.3 * low:
             return DISTANT
     horizontals = network.components[onset.sensor, 1:]
-    if onset.seen_s >= 0.3:
+    if onset.seen_s >= 0.3 and not history.lacking([onset.channel], start, start + 0.5)[0]:
         sideways = max(network.band(horizontals, start, start + 0.5).tolist())
         if sideways > 4 * onset.peak and sideways > 2 * network.band(horizontals, start - 2, start).max():
             return SIDEWAYS

@@ -11,6 +11,7 @@ from eew.origin.event import Event, name_event, passage
 from eew.origin.locate import Location, spreading
 from eew.origin.network import Indices, Network
 from eew.origin.settings import OriginSettings
+from eew.origin.windows import MOSTLY_THERE
 from eew.trigger.types import ACCELERATION, HIGH_BAND, LOW_BAND, VELOCITY
 
 G = 9.80665
@@ -171,5 +172,7 @@ class ShakingWatch:
             network.site[network.station_of_sensor[sensors]],
         )
         still = (levels_g > 0) & (levels_g < min(event.shaken.values(), default=0) / UNMOVED)
+        still &= network.history.lacking(network.components[sensors], event.began, until[sensors]) < MOSTLY_THERE
+        still &= ~network.history.flat[network.components[sensors]].any(axis=1)
         count = len(set(sites[still].tolist()) - set(sites[~still & (levels_g > 0)].tolist()))
         return count if count >= len(set(network.site[shaken].tolist())) else 0

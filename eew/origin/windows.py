@@ -18,6 +18,10 @@ from eew.trigger.types import FRAME_S
 NOISE_S = 10.0
 """The background is measured over this long before P."""
 RECOVERY_S = 300.0
+MOSTLY_THERE = 0.25
+"""Chosen. A window that lacks less than this share of its frames has most likely shown its peak, or one close to it."""
+UNKNOWN_NOISE = 0.8
+"""Chosen. Where this share of the background is missing, long periods cannot be told from it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,19 +37,27 @@ class Windows:
     s: Floats
     end: Floats
     upset: NDArray[np.bool_]
-    """An earlier earthquake clipped it, and its long periods have not recovered."""
+    """Its long periods cannot be judged: an earlier earthquake clipped it, or a gap hides its background."""
     cut_short: NDArray[np.bool_]
-    """Clipping, another earthquake or the end of the data leaves only a lower bound."""
+    """Clipping, another earthquake, long gaps or the end of the data leave only a lower bound."""
+    p_lacking: Floats
+    """The share of the vertical's frames from ``p`` to ``p_end`` that lack samples. No peak is raised by a gap."""
+    lacking: Floats
+    """The same from ``p`` to ``end``, for the worst component."""
+    p_recovering: Floats
+    """As ``p_lacking``, with the frames in which velocity and displacement were still low after a gap."""
+    recovering: Floats
+    """The same from ``p`` to ``end``, for the worst component."""
 
 
 def sound_windows(network: Network, times: TravelTimes, event: Event, onsets: Sequence[Onset], now: float) -> Windows:
-    """The windows of the calibrated sensors at the sites of these P picks."""
+    """The windows of the calibrated sensors at the sites of these P picks, but for those whose gain is in doubt."""
     history = network.history
     rows = [
         (sensor, onset.site, onset.time)
         for onset in onsets
         for sensor in network.sensors_at[onset.site]
-        if network.calibrated[sensor] and network.components[sensor, 0] >= 0
+        if network.calibrated[sensor] and network.components[sensor, 0] >= 0 and network.doubted_until[sensor] < now
     ]
     sensors, sites = (np.array([row[column] for row in rows], dtype=np.intp) for column in (0, 1))
     p, stations = np.array([row[2] for row in rows]), network.station_of_sensor[sensors]
@@ -66,4 +78,8 @@ def sound_windows(network: Network, times: TravelTimes, event: Event, onsets: Se
     upset = (history.unclipped_until(components, p - SPAN_S, p) < p) | (
         (p - RECOVERY_S < clipped_at) & (clipped_at < p)
     )
-    return Windows(sensors, sites, components, waves.distance_km, p, p_end, s, sound, upset, cut_short)
+    upset |= history.lacking(components[:, 0], p - NOISE_S, p) > UNKNOWN_NOISE
+    spans = (components[:, 0], p, np.minimum(p_end, sound)), (components, p, sound)
+    shares = [history.lacking(*span, long_periods=long) for long in (False, True) for span in spans]
+    cut_short |= np.maximum(shares[1], history.lacking(components, s, sound)) > MOSTLY_THERE
+    return Windows(sensors, sites, components, waves.distance_km, p, p_end, s, sound, upset, cut_short, *shares)

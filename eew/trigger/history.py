@@ -8,17 +8,22 @@ from numpy.typing import ArrayLike, NDArray
 from eew.compiled import compiled, prefetch
 from eew.geo import Floats
 from eew.trigger.kernel import Rows
-from eew.trigger.types import CLIPPED, FRAME, FRAME_S, LISTENING, PEAKS
+from eew.trigger.types import CLIPPED, FLAT, FRAME, FRAME_S, GAP, LISTENING, PEAKS, RECOVERING
 
 FRAMES = 512
 SPAN_S = FRAMES * FRAME_S
-_CLIP_COLUMN = PEAKS
+_FLAGS = PEAKS
+"""The column that follows the peaks."""
+_ABSENT = 256
+"""Marks a frame that has not come. A second picker may yet bring it."""
+_LACKING = GAP | _ABSENT
 _AHEAD = 16
 """Each row lands in a page of its own, which is asked for this many rows early."""
 _LONG_AGO = -1e12
 """Stands in for minus infinity, which has no frame."""
 
-_CHANNEL = np.dtype([("newest", "i8"), ("until", "f8"), ("listening_since", "f8"), ("clipped_at", "f8")], align=True)
+_TIMES = ("until", "listening_since", "clipped_at", "clipped_since", "damaged_at")
+_CHANNEL = np.dtype([("newest", "i8"), *((name, "f8") for name in _TIMES), ("flat", "?")], align=True)
 
 
 @compiled
@@ -30,18 +35,27 @@ def _absorb(ring: NDArray[np.float32], channels: Rows, frames: Rows) -> None:
         if row.frame <= channel.newest - FRAMES:
             continue
         for frame in range(max(channel.newest, row.frame - FRAMES) + 1, row.frame + 1):
-            for peak in range(PEAKS + 1):
+            for peak in range(PEAKS):
                 ring[row.channel, frame % FRAMES, peak] = 0.0
+            ring[row.channel, frame % FRAMES, _FLAGS] = _ABSENT
         slot = row.frame % FRAMES
         for peak in range(PEAKS):
             ring[row.channel, slot, peak] = max(ring[row.channel, slot, peak], row.peaks[peak])
+        flags = int(ring[row.channel, slot, _FLAGS]) | row.flags
+        ring[row.channel, slot, _FLAGS] = flags & (CLIPPED | GAP | RECOVERING)
         if row.flags & CLIPPED:
-            ring[row.channel, slot, _CLIP_COLUMN], channel.clipped_at = 1.0, row.until
+            if not row.until - channel.clipped_at <= 2 * FRAME_S:
+                channel.clipped_since = row.until
+            channel.clipped_at = row.until
+        broken = row.flags & GAP or row.frame > channel.newest + 1
+        if broken or row.flags & RECOVERING:
+            channel.damaged_at = max(channel.damaged_at, (row.frame + 1) * FRAME_S)
         if row.frame < channel.newest:
             continue
+        channel.flat = row.flags & FLAT != 0
         if not row.flags & LISTENING:
             channel.listening_since = math.inf
-        elif channel.listening_since == math.inf or row.frame > channel.newest + 1:
+        elif channel.listening_since == math.inf or broken:
             channel.listening_since = row.until
         channel.newest, channel.until = row.frame, row.until
 
@@ -78,10 +92,34 @@ def _unclipped_until(ring: NDArray[np.float32], channels: Rows, groups: NDArray[
             if channel >= 0 and channels[channel].clipped_at > start:
                 first = max(math.floor(start / FRAME_S), channels[channel].newest - FRAMES + 1)
                 for frame in range(first, channels[channel].newest + 1):
-                    if ring[channel, frame % FRAMES, _CLIP_COLUMN]:
+                    if int(ring[channel, frame % FRAMES, _FLAGS]) & CLIPPED:
                         ends[group] = min(ends[group], frame * FRAME_S)
                         break
     return ends
+
+
+@compiled
+def _share(ring: NDArray[np.float32], channels: Rows, groups: NDArray[np.intp], flags: int, spans: Floats) -> Floats:
+    shares = np.zeros(len(groups))
+    for group in range(len(groups)):
+        first = math.floor(max(spans[0, group], _LONG_AGO) / FRAME_S)
+        last = math.ceil(max(spans[1, group], _LONG_AGO) / FRAME_S)
+        for channel in groups[group]:
+            if channel >= 0 and channels[channel].damaged_at > spans[0, group]:
+                newest, count = channels[channel].newest, 0
+                for frame in range(max(first, newest - FRAMES + 1), min(last, newest + 1)):
+                    count += int(ring[channel, frame % FRAMES, _FLAGS]) & flags != 0
+                shares[group] = max(shares[group], count / max(last - first, 1))
+    return shares
+
+
+@compiled
+def _beside_gap(ring: NDArray[np.float32], channel: int, frame: int, newest: int) -> bool:
+    """A gap takes the end of the frame before it, unannounced, and the integrated peaks of the frame after."""
+    flags = 0
+    for near in range(max(frame - 1, newest - FRAMES + 1), min(frame + 1, newest) + 1):
+        flags |= int(ring[channel, near % FRAMES, _FLAGS])
+    return flags & _LACKING != 0
 
 
 @compiled
@@ -89,8 +127,13 @@ def _series(ring: NDArray[np.float32], channels: Rows, channel: int, start: floa
     newest, first = channels[channel].newest, math.floor(start / FRAME_S)
     rows = np.zeros((max(0, min(math.ceil(end / FRAME_S), newest + 1) - first), PEAKS + 1))
     for row in range(max(0, newest - FRAMES + 1 - first), len(rows)):
-        for peak in range(PEAKS + 1):
-            rows[row, peak] = ring[channel, (first + row) % FRAMES, peak]
+        frame = whole = first + row
+        if channels[channel].damaged_at + FRAME_S > frame * FRAME_S:
+            while whole > newest - FRAMES + 1 and _beside_gap(ring, channel, whole, newest):
+                whole -= 1
+        for peak in range(PEAKS):
+            rows[row, peak] = max(ring[channel, frame % FRAMES, peak], ring[channel, whole % FRAMES, peak])
+        rows[row, PEAKS] = int(ring[channel, frame % FRAMES, _FLAGS]) & CLIPPED != 0
     return rows
 
 
@@ -109,12 +152,17 @@ class PeakHistory:
         self._ring = np.full((size + 1, FRAMES, PEAKS + 1), 0, dtype=np.float32)
         """Written to at once, so that no step waits for the system to find it a page."""
         self._channels = np.zeros(size + 1, _CHANNEL)
-        self._channels[:] = (-(2**50), -math.inf, math.inf, math.nan)
+        self._channels[:] = (-(2**50), -math.inf, math.inf, math.nan, math.nan, -math.inf, False)
         self.until: Floats = self._channels["until"]
         self.listening_since: Floats = self._channels["listening_since"]
         """Since when a channel could have picked, without a break; infinite if it cannot now."""
         self.clipped_at: Floats = self._channels["clipped_at"]
+        self.clipped_since: Floats = self._channels["clipped_since"]
+        """When the unbroken run of clipped frames that ended at ``clipped_at`` began."""
+        self.flat: NDArray[np.bool_] = self._channels["flat"]
+        """Whether a channel has given one value for its last seconds."""
         self.absorb(np.zeros(0, FRAME))
+        self.lacking(np.zeros(0, np.intp), 0.0, 0.0)
         self.largest(np.zeros(0, np.intp), 0, 0.0, 0.0)
         self.unclipped_until(np.zeros(0, np.intp), 0.0, 0.0)
         self.series(-1, 0.0, 0.0)
@@ -141,6 +189,17 @@ class PeakHistory:
         """When each channel, or any of each row of channels, first clipped after ``start``; ``end`` at the latest."""
         return _unclipped_until(self._ring, self._channels, *_spread(channels, start, end))
 
+    def lacking(self, channels: ArrayLike, start: ArrayLike, end: ArrayLike, *, long_periods: bool = False) -> Floats:
+        """The share of the frames between two times that lack samples; for rows of channels, the worst of each row.
+
+        With ``long_periods``, frames count too in which velocity and displacement had not recovered from a gap.
+        """
+        groups, spans = _spread(channels, start, end)
+        return _share(self._ring, self._channels, groups, _LACKING | (RECOVERING if long_periods else 0), spans)
+
     def series(self, channel: int, start: float, end: float) -> Floats:
-        """A row per frame from the one that holds ``start``, up to ``end`` or the newest: the peaks, then clipping."""
+        """A row per frame from the one that holds ``start``, up to ``end`` or the newest: the peaks, then clipping.
+
+        This is for following a signal's outline, so a gap keeps the level that came before it and is never a lull.
+        """
         return _series(self._ring, self._channels, int(channel), float(start), float(end))

@@ -8,7 +8,7 @@ from eew.trigger.state import RECENT, State
 COUNTS = 0
 """The row of ``state.recent`` that holds counts; the two bands follow."""
 
-UNDECIDED, ONSET, SPIKE, STEP, PULSE, BEATS = range(6)
+UNDECIDED, ONSET, SPIKE, STEP, PULSE, BEATS, CALIBRATION, CALIBRATION_AFTER_ALL = range(8)
 
 JUMP_SAMPLES = 4
 """A spike or step is over within this many samples."""
@@ -16,6 +16,8 @@ JUMP_ENERGY = 150.0
 """In samples' worth of noise. Anything weaker cannot be told from noise by its shape."""
 RINGING = 0.12
 """The share of a jump's energy that a digitiser's anti-alias filter may spread around it."""
+LIVELY = 4.0
+"""Changes with this many times the background's energy, over and above it, are not the background."""
 CALM_S = 0.3
 SWING = 0.15
 """How far ground motion must swing back, as a share of its first swing."""
@@ -24,13 +26,14 @@ BEAT_BIN_S = 0.05
 
 
 @inlined
-def _at(state: State, row: int, sample: int) -> float:
+def recent(state: State, row: int, sample: int) -> float:
+    """One of the samples that are kept."""
     return float(state.recent[row, sample & (RECENT - 1)])
 
 
 @inlined
 def _change(state: State, sample: int) -> float:
-    return _at(state, COUNTS, sample) - _at(state, COUNTS, sample - 1)
+    return recent(state, COUNTS, sample) - recent(state, COUNTS, sample - 1)
 
 
 @compiled
@@ -39,7 +42,7 @@ def refine(state: State, first: int) -> int:
     row, last = 1 + state.band, state.count - 1
     total = 0.0
     for sample in range(first, last + 1):
-        total += _at(state, row, sample) ** 2
+        total += recent(state, row, sample) ** 2
     floor = 1e-12 * total / (last + 1 - first) + 1e-300
     best: int = state.triggered
     lowest, before = math.inf, 0.0
@@ -49,7 +52,7 @@ def refine(state: State, first: int) -> int:
             aic = quiet * math.log(before / quiet + floor) + loud * math.log((total - before) / loud + floor)
             if aic < lowest:
                 best, lowest = sample, aic
-        before += _at(state, row, sample) ** 2
+        before += recent(state, row, sample) ** 2
     return best
 
 
@@ -58,17 +61,8 @@ def strength(state: State, onset: int) -> float:
     """Root-mean-square amplitude since the onset, over that of the background."""
     energy = 0.0
     for sample in range(onset, state.count):
-        energy += _at(state, 1 + state.band, sample) ** 2
+        energy += recent(state, 1 + state.band, sample) ** 2
     return min(math.sqrt(energy / (state.count - onset) / (state.quiet[state.band] + 1e-300)), 1e6)
-
-
-@compiled
-def recent_range(state: State) -> float:
-    """From the lowest to the highest of the counts that are kept."""
-    lowest, highest = math.inf, -math.inf
-    for sample in range(max(0, state.count - RECENT), state.count):
-        lowest, highest = min(lowest, _at(state, COUNTS, sample)), max(highest, _at(state, COUNTS, sample))
-    return highest - lowest
 
 
 @compiled
@@ -115,18 +109,22 @@ def _jump(state: State, first: int, onset: int) -> int:
     for sample in range(onset - 1, state.count):
         if not at <= sample < at + JUMP_SAMPLES:
             rest += _change(state, sample) ** 2 - 1.5 * background
-    if rest > RINGING * most:
+    # A jump across a gap says nothing by its size: the level has moved only if the signal is as calm as before.
+    across_gap = at <= state.resumed < at + JUMP_SAMPLES
+    if rest > (LIVELY * background * (state.count - onset) if across_gap else RINGING * most):
         return ONSET
     if at + max(2 * JUMP_SAMPLES, CALM_S * state.rate) > state.count:
         return UNDECIDED
-    shift = _at(state, COUNTS, state.count - 1) - _at(state, COUNTS, at - 1)
+    shift = recent(state, COUNTS, state.count - 1) - recent(state, COUNTS, at - 1)
     return STEP if shift * shift > 0.1 * most else SPIKE
 
 
 @inlined
-def _push(state: State, sample: int) -> float:
+def push(state: State, sample: int) -> float:
     """Unfiltered acceleration, in counts."""
-    return _at(state, COUNTS, sample) if state.accelerometer else _change(state, sample)
+    if state.accelerometer:
+        return recent(state, COUNTS, sample)
+    return 0.0 if sample == state.resumed else _change(state, sample)
 
 
 @compiled
@@ -134,10 +132,10 @@ def _swings(state: State, first: int, onset: int) -> bool:
     """Whether the ground was pushed both ways. A calibration pulse or a tilt pushes one way only."""
     rest = 0.0
     for sample in range(first + 1, onset):
-        rest += _push(state, sample) / (onset - first - 1)
+        rest += push(state, sample) / (onset - first - 1)
     up = down = 0.0
     for sample in range(onset, state.count):
-        up, down = max(up, _push(state, sample) - rest), max(down, rest - _push(state, sample))
+        up, down = max(up, push(state, sample) - rest), max(down, rest - push(state, sample))
     return min(up, down) >= SWING * max(up, down)
 
 
@@ -146,7 +144,7 @@ def _rough(state: State) -> bool:
     """Whether the high band is still alive, as it is when an earthquake's first push is merely long."""
     width, energy = max(4, min(round(CALM_S * state.rate), RECENT // 4)), 0.0
     for sample in range(state.count - width, state.count):
-        energy += _at(state, 2, sample) ** 2 / width
+        energy += recent(state, 2, sample) ** 2 / width
     return bool(energy > max(state.ratio * state.quiet[1], 0.3 * state.sta[1], 0.003 * state.sta[0]))
 
 
@@ -154,7 +152,7 @@ def _rough(state: State) -> bool:
 def screen(state: State, first: int, onset: int, overdue: bool) -> int:
     """What the samples since the onset are, or UNDECIDED while more of them would tell."""
     if state.flat >= 2 and state.previous + state.zero == 0:
-        return STEP  # into a gap that was filled with zeros
+        return STEP  # into zeros, from a level too close to them for the fill to be seen at once
     verdict = _jump(state, first, onset)
     if verdict != ONSET:
         return STEP if overdue and verdict == UNDECIDED else verdict
@@ -172,12 +170,12 @@ def beats(state: State) -> bool:
     first = max(state.onset, state.count - RECENT)
     peak = 0.0
     for sample in range(first, state.count):
-        peak = max(peak, abs(_at(state, 2, sample)))
+        peak = max(peak, abs(recent(state, 2, sample)))
     blows, calm_bins, bins, calm = 0, 0, 0, 2
     for start in range(first, state.count - width, width):
         level = 0.0
         for sample in range(start, start + width):
-            level = max(level, abs(_at(state, 2, sample)))
+            level = max(level, abs(recent(state, 2, sample)))
         bins += 1
         if level < 0.12 * peak:
             calm, calm_bins = calm + 1, calm_bins + 1

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from eew.geo import Floats
 from eew.stations.types import MAX_RATE_HZ, MIN_RATE_HZ, Batch, Bundle, Inventory, Packet, Summary, stretches
-from eew.trigger import kernel, onset
+from eew.trigger import continuity, kernel, onset
 from eew.trigger.settings import TriggerSettings
 from eew.trigger.state import INSTRUMENT_FIELDS, STATE, instrument
 from eew.trigger.types import ACCELERATION, FRAME, FRAME_S, VELOCITY, Note, Observations, Pick, Withdrawal
@@ -18,6 +18,9 @@ from eew.trigger.types import ACCELERATION, FRAME, FRAME_S, VELOCITY, Note, Obse
 MAX_COUNTS = 1e12
 ACCELERATION_PER_VELOCITY = 13.0
 """PGA over PGV at intensity V in Worden 2012, in 1/s. A summary holds one of the two, and this gives the other."""
+
+MAX_HIDDEN_S = 5.0
+"""Chosen. An onset inside a longer gap than this has no useful time, and may not even be P."""
 
 _BLOCK = 1024
 """Packets taken at a time, so that a large network's work stays in the processor's cache as a small one's does."""
@@ -28,6 +31,8 @@ _REFUSALS = {
     onset.STEP: "a step in the signal's level",
     onset.PULSE: "a calibration pulse or a tilt: it pushes one way only",
     onset.BEATS: "separate blows of like strength, as from stamping",
+    onset.CALIBRATION: "a calibration signal: a pure tone, or two levels",
+    onset.CALIBRATION_AFTER_ALL: "a calibration signal, or a mass being centred",
 }
 
 
@@ -118,19 +123,23 @@ class Picker:
     def _interpret(self, found: _Found, now: float) -> Observations:
         frames, verdicts, channels, ends = found
         picks, withdrawals, notes = [], [], []
-        for channel, kind, time, at, snr, lag_s in sorted(verdicts.tolist(), key=lambda row: (row[3], row[0])):
+        for channel, kind, time, at, snr, lag_s, hidden_s in sorted(
+            verdicts.tolist(), key=lambda row: (row[3], row[0])
+        ):
             name = self._names[channel]
             if kind != onset.ONSET:
                 notes.append(Note(time, name, "refused", _REFUSALS[kind]))
-                if kind == onset.BEATS:
+                if kind in (onset.BEATS, onset.CALIBRATION_AFTER_ALL):
                     withdrawals.append(Withdrawal(name, time, _REFUSALS[kind]))
             elif self._states["vertical"][channel]:
-                age_s = now - ends[(channels == channel) & (ends > at - kernel.JITTER_S)].min(initial=now)
+                age_s = now - ends[(channels == channel) & (ends > at - continuity.JITTER_S)].min(initial=now)
                 if age_s > self._settings.max_latency_s:
                     notes.append(Note(time, name, "refused", f"its data arrived {age_s:.0f} s late"))
+                elif hidden_s > MAX_HIDDEN_S:
+                    notes.append(Note(time, name, "refused", f"it began somewhere in a gap of {hidden_s:.0f} s"))
                 else:
                     # A weak onset, or one that took long to trigger, may have begun unseen in the noise.
-                    uncertainty_s = 1 / self._states["rate"][channel] + 0.2 * lag_s + 0.5 / max(snr, 1)
+                    uncertainty_s = 1 / self._states["rate"][channel] + 0.2 * lag_s + 0.5 / max(snr, 1) + hidden_s / 2
                     picks.append(Pick(name, time, at, snr, float(uncertainty_s)))
         return Observations(frames, tuple(picks), tuple(withdrawals), tuple(notes))
 

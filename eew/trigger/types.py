@@ -42,8 +42,17 @@ are ground displacement as a 6 s and a Wood-Anderson seismometer pass it. The ba
 """
 PEAKS = 7
 
-LISTENING, CLIPPED = 1, 2
-"""A frame's flags: the channel could have picked, and it reached the end of its range."""
+# A frame's flags. They travel between machines as one byte.
+LISTENING = 1
+"""The channel could have picked."""
+CLIPPED = 2
+"""It reached the end of its range."""
+GAP = 4
+"""Samples were lost, filled in or set aside as a glitch, so every peak is a lower bound."""
+RECOVERING = 8
+"""The peaks of velocity and displacement still lack their longest periods after a gap, and are lower bounds."""
+FLAT = 16
+"""The channel has given one value for seconds."""
 
 FRAME = np.dtype([("channel", "i4"), ("flags", "i4"), ("frame", "i8"), ("until", "f8"), ("peaks", "f4", (PEAKS,))])
 """One channel's peaks in one frame, up to ``until``. A frame still under way is sent again as it fills."""
