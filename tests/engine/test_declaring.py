@@ -215,10 +215,11 @@ def test_two_dead_sensors_do_not_cancel_what_two_others_feel():
     assert {update.state for update in result.updates} == {"active"}
 
 
-def test_a_steady_tone_at_two_stations_is_cancelled():
+def test_a_steady_tone_at_two_stations_declares_nothing():
     tone = lambda since: 8000 * np.sin(2 * np.pi * 2 * since)  # noqa: E731
-    last = run(disturbed(network(RING[:2]), {"S0": (0, tone), "S1": (0, tone)})).updates[-1]
-    assert (last.state, "steady tone" in last.reason) == ("cancelled", True)
+    result = run(disturbed(network(RING[:2]), {"S0": (0, tone), "S1": (0.4, tone)}))
+    assert result.updates == []
+    assert "pure tone" in result.said("refused")[0].reason
 
 
 def test_stations_with_wrong_units_declare_nothing():
