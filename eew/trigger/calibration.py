@@ -39,7 +39,7 @@ def _is_tone(state: State, first: int, noise: float) -> bool:
         return False
     c = min(max(xy / xx, -2.0), 2.0)
     misfit = (yy - 2 * c * xy + c * c * xx) / (2 + c * c)
-    return misfit < PURITY**2 * xx and misfit < n * (NOISE_MARGIN * noise) ** 2
+    return bool(misfit < PURITY**2 * xx and misfit < n * (NOISE_MARGIN * noise) ** 2)
 
 
 @inlined

@@ -26,6 +26,9 @@ JUMP, SPIKE, JUMP_QUANTA = 6.0, 20.0, 8.0
 """A change of this many times the recent ones may begin a fill, or be a spike; but not one of a few counts."""
 STRAIGHT_SAMPLES, STRAIGHT_LN_ODDS = 4, 16.0
 """Samples on a straight line are a fill once there are this many, and a signal as rough would so rarely give them."""
+RESTING, RESTING_SAMPLES = 0.2, 32
+"""A channel that lay straight for this share of its last samples is a coarse one at rest, and has no such fills."""
+ROUNDING = 1e-5
 
 
 @inlined
@@ -77,6 +80,27 @@ def _lose(state: State) -> int:
 
 
 @inlined
+def _on_filled_line(state: State, bend: float) -> bool:
+    """Whether the newest samples lie on a line, level or not, that this signal would not draw by itself."""
+    # Rounding bends a line by one count, or by a little where samples are not whole numbers.
+    if state.clipped or bend > min(max(1.01 * state.quantum, ROUNDING * state.roughness), 1.0):
+        state.roughness += (bend - state.roughness) / PACE_SAMPLES
+        state.resting = state.resting * (1 - 1 / RESTING_SAMPLES) + 1e-30
+        state.straight, state.rested = 0, state.resting
+        return False
+    state.straight += 1
+    if (
+        state.straight >= STRAIGHT_SAMPLES
+        and state.rested < RESTING
+        and state.roughness > 3 * state.quantum > 0
+        and state.straight * -math.log(max(3 * state.quantum / state.roughness, state.rested)) > STRAIGHT_LN_ODDS
+    ):
+        return True
+    state.resting += (1 - state.resting) / RESTING_SAMPLES
+    return False
+
+
+@inlined
 def sift(state: State, counts: float) -> int:
     """Judge a sample. One that jumps is kept back as a suspect, until the next shows whether it began a fill."""
     before, change = state.raw, counts - state.raw
@@ -94,18 +118,11 @@ def sift(state: State, counts: float) -> int:
             return AFTER_SPIKE
         state.pace += (jump + abs(change) - state.pace) / PACE_SAMPLES
         return RELEASED
-    if bend > min(1.01 * state.quantum, 1.0) or state.clipped:  # Rounding bends a line by one count.
-        state.straight = 0
-        state.roughness += (bend - state.roughness) / PACE_SAMPLES
-    else:
-        state.straight += 1
-        if (
-            state.straight >= STRAIGHT_SAMPLES
-            and state.roughness > 3 * state.quantum > 0
-            and state.straight * math.log(state.roughness / (3 * state.quantum)) > STRAIGHT_LN_ODDS
-        ):
-            return _lose(state)
-    if leap > JUMP * state.pace + JUMP_QUANTA * state.quantum and state.quantum > 0:
+    # A coarse digitiser's steps are its quantum, though a later filter may have blurred the levels between them.
+    flicker = JUMP_QUANTA * max(state.quantum, state.roughness * state.resting)
+    if _on_filled_line(state, bend):
+        return _lose(state)
+    if leap > JUMP * state.pace + flicker and state.quantum > 0:
         state.suspect = 1
         return WITHHELD
     state.pace += (abs(change) - state.pace) / PACE_SAMPLES + 1e-30

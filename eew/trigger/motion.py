@@ -26,6 +26,7 @@ def start(state: State, time: float, rate: float, counts: float) -> None:
     state.lta[0] = state.lta[1] = 0.0
     state.woke = state.resumed = state.recovering_from = state.recovered_at = LONG_AGO
     state.raw, state.raw_change, state.pace, state.roughness, state.displacement = counts, 0.0, 0.0, 0.0, 0.0
+    state.resting = state.rested = 1.0
     state.missing = state.suspect = state.straight = state.unchanged = 0
     state.filling = state.clipped = state.calibrating = False
     filters.design(state)

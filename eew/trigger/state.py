@@ -60,6 +60,8 @@ _SIFTING = [
     ("roughness", "f8"),  # and of the changes in those
     ("suspect", "i8"),  # 1 while the newest sample is kept back
     ("straight", "i8"),  # samples running that lie on a line
+    ("resting", "f8"),  # the share of recent samples that did
+    ("rested", "f8"),  # that share before the present run
     ("unchanged", "i8"),  # samples running that are the same, sound or not
     ("filling", "?"),
     ("clipped", "?"),
