@@ -16,6 +16,7 @@ from rich.text import Text
 from eew.atlas.target_lists import target_list
 from eew.cli.planning_options import Earthquakes, Setup, numbers
 from eew.errors import UserError
+from eew.eta.hypocentres import MAX_DEPTH_KM
 from eew.eta.settings import EtaSettings
 from eew.eta.targets import read_targets
 from eew.eta.traveltimes import TravelTimes
@@ -53,9 +54,9 @@ def configured(setup: Setup) -> tuple[Setup, TriggerSettings]:
 
 
 def _hypocentre(text: str, depth_km: float) -> sources.Seismicity:
-    form = f"LAT,LON or LAT,LON,DEPTH_KM, in degrees and from 0 to {sources.MAX_DEPTH_KM:g} km"
+    form = f"LAT,LON or LAT,LON,DEPTH_KM, in degrees and from 0 to {MAX_DEPTH_KM:g} km"
     latitude, longitude, depth_km = [*numbers("--source", text, form, (2, 3)), depth_km][:3]
-    if abs(latitude) > 90 or not -180 <= longitude <= 360 or not 0 <= depth_km <= sources.MAX_DEPTH_KM:
+    if abs(latitude) > 90 or not -180 <= longitude <= 360 or not 0 <= depth_km <= MAX_DEPTH_KM:
         raise UserError(f"--source is {text!r}, but must be {form}")
     return sources.one_hypocentre(latitude, longitude, depth_km)
 

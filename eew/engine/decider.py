@@ -15,6 +15,7 @@ from eew.geo import distance_km
 from eew.origin.event import Event, passage
 from eew.origin.locate import Location
 from eew.origin.network import Network
+from eew.origin.prior import read_seismicity
 from eew.origin.strong import pga_g
 from eew.origin.tracker import REVIEW_S, Tracker
 from eew.origin.types import Arrival, Solution
@@ -35,6 +36,7 @@ class Decider:
     def __init__(self, inventory: Inventory, targets: Sequence[Target], settings: EngineSettings) -> None:
         self._settings = settings
         self._times = travel_times(settings.eta)
+        self._seismicity = read_seismicity(settings.origin)
         self._predictor = self._configured = Predictor(settings.shaking)
         self._cover = Cover(settings.forecast)
         self._issued: dict[str, Update] = {}
@@ -102,7 +104,9 @@ class Decider:
     def _new_tracker(self, inventory: Inventory) -> Tracker:
         trigger, origin = self._settings.trigger, self._settings.origin
         levels_g = pga_from_mmi([origin.neighbour_mmi, origin.shaking_mmi]).tolist()
-        return Tracker(Network(inventory, trigger.same_site_km), self._times, trigger, origin, levels_g)
+        return Tracker(
+            Network(inventory, trigger.same_site_km), self._times, trigger, origin, levels_g, self._seismicity
+        )
 
     def _set_targets(self, targets: Sequence[Target]) -> None:
         network, self._targets, self._weighed = self._tracker.network, targets, {}

@@ -120,7 +120,7 @@ class Forecaster:
         arcs, depths_km = source.sample_distances_km(self._points, every=3), source.sample_depths_km[::3]
         # The best epicentre may fall on a target by chance. Most of the other likely ones do not.
         likely_km = np.maximum(distance, np.minimum(median(arcs), source.uncertainty_km))
-        p, s = (source.origin_time + wave(distance, source.depth_km) for wave in (self._times.p, self._times.s))
+        p, s = source.countdowns(self._times, self._points)
         spread = np.sort(source.sample_times[::3] + self._times.s(arcs, depths_km), axis=1)
         model_s = 0.2 + 0.04 * (s - source.origin_time)
         earliest, latest = np.minimum(spread[:, 1], s) - model_s, np.maximum(spread[:, -2], s) + model_s

@@ -1,6 +1,6 @@
 """Gives each pick to the earthquake that explains it, and declares a new one from those that are left."""
 
-from itertools import combinations
+from itertools import combinations, permutations
 
 from eew.origin import membership, rivals
 from eew.origin.declare import Declarer
@@ -16,6 +16,8 @@ MAX_SEEDS = 24
 """Picks tried as a new earthquake at once, so that a network full of noise cannot stall the engine."""
 EARLY_S = 20.0
 """For this long an earthquake's location is weighed twice a second; later, every three seconds."""
+LOOSE_KM = 20.0
+"""A location this uncertain is weighed even without new picks, since the shaking itself says more as it goes on."""
 
 
 class Associator:
@@ -66,18 +68,26 @@ class Associator:
         if review and age_s < 3 * EARLY_S and now - event.weighed_at >= (0.5 if age_s < EARLY_S else 3.0):
             event.weighed_at = now
             moved |= find_s(self._fitter.network, self._fitter.times, event) or doubtful
+            moved |= event.location.uncertainty_km > LOOSE_KM
         offers = pool.onsets if moved and doubtful else [o for o in onsets if o.received == now or o.seen_s < 1.5]
         membership.claim(self._fitter, event, offers, pool.notes, moved=moved)
 
     def _merge(self, now: float) -> None:
-        """The later of two events that turn out to be one ends, and is not cancelled: its warnings were true."""
+        """Of two events that turn out to be one, one ends. It is not cancelled: its warnings were true."""
         for older, newer in combinations(self._located(), 2):
             if older.state == newer.state == "active" and rivals.converged(older, newer):
-                onsets, newer.members, newer.state = [*newer.members.values()], {}, "ended"
-                for onset in onsets:
-                    onset.owner, onset.shelved = "", True
-                membership.relocate(self._fitter, older, onsets, self._pool.notes)
-                self._pool.notes.append(Note(now, newer.id, "merged", f"it has the same source as {older.id}"))
+                self._absorb(older, newer, f"it has the same source as {older.id}", now)
+        for minor, major in permutations(self._located(), 2):
+            due = minor.weighed_at == now and minor.state == major.state == "active"
+            if due and rivals.feeds_on(self._fitter, minor, major):
+                self._absorb(major, minor, f"its picks are the waves of {major.id}", now)
+
+    def _absorb(self, host: Event, event: Event, reason: str, now: float) -> None:
+        onsets, event.members, event.state = [*event.members.values()], {}, "ended"
+        for onset in onsets:
+            onset.owner, onset.shelved = "", True
+        membership.claim(self._fitter, host, onsets, self._pool.notes, moved=False)
+        self._pool.notes.append(Note(now, event.id, "merged", reason))
 
     def _explain(self, onsets: list[Onset]) -> None:
         onsets = [onset for onset in onsets if not onset.owner]

@@ -9,16 +9,18 @@ from eew.eta.traveltimes import TravelTimes
 from eew.geo import Floats, to_plane
 from eew.origin import search
 from eew.origin.event import Event, rupture_s
-from eew.origin.locate import Location, Locator, Zone
+from eew.origin.locate import SCATTER_S_KM, Evidence, Location, Locator
 from eew.origin.network import Indices, Network
 from eew.origin.onsets import MEASURE_S, NOMINAL_NOISE, Onset
+from eew.origin.prior import Seismicity, Zone
+from eew.origin.ranging import ln_by_reach
 from eew.origin.settings import OriginSettings
 from eew.origin.swave import MAX_S_PICKS, no_s_until
 
 MAX_PICKS = 24
 MAX_SILENT = 16
 MODEL_ERROR_S = 0.25
-MODEL_ERROR_SHARE = 0.04
+MODEL_ERROR_SHARE = 0.035
 """Of the time by which a pick follows the first: the part of its path that the two do not share."""
 S_ERROR_S = 0.5
 PICK_LAG_S = 0.4
@@ -26,8 +28,16 @@ PICK_LAG_S = 0.4
 UPPER_CRUST_KM_S = 5.5
 FIT_SIGMAS = 3.5
 MIN_DOUBT, S_DOUBT = 0.003, 0.1
-AMPLITUDE_SCATTER = 1.0
+AMPLITUDE_SCATTER = 0.9
 """Of ln amplitude between stations at one distance, from radiation and the ground."""
+SAME_GROUND_KM = 5.0
+"""Stations this close share their ground and their path, and so the errors of their amplitudes."""
+GROWTH_POWER = 0.5
+"""P's amplitude grows about as this power of time, until it has been measured. Fitted."""
+MISSED_P, MISSED_S = 0.1, 0.15
+"""How often a listening station fails to pick a wave well above its noise, and S fails to tip the motion sideways."""
+NO_S_LAG_S = 1.0
+"""The horizontals may take this long after S to outgrow the vertical."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,11 +60,13 @@ def sigma_s(onsets: Sequence[Onset], first_time: float) -> Floats:
 class Fitter:
     """Locates sets of picks on one network."""
 
-    def __init__(self, network: Network, times: TravelTimes, settings: OriginSettings) -> None:
+    def __init__(
+        self, network: Network, times: TravelTimes, settings: OriginSettings, seismicity: Seismicity | None = None
+    ) -> None:
         self.network = network
         self.times = times
         self.zones: list[Zone] = []
-        self._locator = Locator(times, settings)
+        self._locator = Locator(times, settings, seismicity)
 
     def fit(self, onsets: Sequence[Onset], event: Event | None = None) -> Fit:
         """Locate from P picks in order of time, and from what is known of their event. Keeps one pick a site."""
@@ -64,8 +76,7 @@ class Fitter:
         picks = self._table(first, [o.station for o in (*used, *with_s)])
         picks[:, search.TIME] = np.array([o.time for o in used] + [s_times[o.site] for o in with_s]) - first.time
         picks[: len(used), search.SIGMA] = sigma_s(used, first.time)
-        picks[: len(used), search.LN_AMPLITUDE] = np.log([o.amplitude for o in used])
-        picks[: len(used), search.AMPLITUDE_WEIGHT] = [self._amplitude_weight(o) for o in used]
+        self._enter_amplitudes(used, picks[: len(used)])
         picks[:, search.DOUBT] = [MIN_DOUBT + 0.3 / o.snr**3 for o in used] + [S_DOUBT] * len(with_s)
         s_rows = picks[len(used) :]
         s_rows[:, search.PHASE] = search.S
@@ -78,14 +89,21 @@ class Fitter:
 
         silent = np.vstack([self._silent(onsets, guess), self._before_s([o for o in used if o not in with_s], first)])
         place = network.latitude[first.station], network.longitude[first.station]
-        location = self._locator.locate(place, first.time, picks, silent, self.zones)
+        calibrated = bool(network.calibrated[[onset.sensor for onset in used]].mean() > 0.5)
+        evidence = Evidence(place, first.time, picks, silent, ln_by_reach(network, used, event), calibrated)
+        location = self._locator.locate(evidence, self.zones)
         residuals = self.residuals_s(location, onsets)
-        misfits = np.abs(residuals) / sigma_s(onsets, first.time)
+        misfits = np.abs(residuals) / self.errors_s(location, onsets, first)
         best: dict[int, Onset] = {}
         for index in np.argsort(misfits, kind="stable")[: np.count_nonzero(misfits <= FIT_SIGMAS)]:
             best.setdefault(onsets[index].site, onsets[index])
         dropped = [(o, float(r)) for o, r in zip(onsets, residuals, strict=True) if best.get(o.site) is not o]
         return Fit(location, [onset for onset in onsets if best.get(onset.site) is onset], dropped)
+
+    def errors_s(self, location: Location, onsets: Sequence[Onset], first: Onset) -> Floats:
+        """The standard error of each pick as the P of this source, whose first pick is ``first``."""
+        scatter_s = SCATTER_S_KM * self.network.distances_km(location.point, [first.station])
+        return np.asarray(np.hypot(sigma_s(onsets, first.time), scatter_s))
 
     def residuals_s(self, location: Location, onsets: Sequence[Onset]) -> Floats:
         """How late each pick is for the location's P."""
@@ -101,10 +119,17 @@ class Fitter:
         picked = np.array([onset.time for onset in onsets])
         return np.asarray(picked - np.clip(picked, due.min(axis=1), due.max(axis=1)))
 
-    def _amplitude_weight(self, onset: Onset) -> float:
+    def _enter_amplitudes(self, onsets: Sequence[Onset], rows: Floats) -> None:
         """An amplitude says little while it is still growing, near the noise, or without a calibration."""
-        grown = min(1.0, max(onset.seen_s, 0.1) / MEASURE_S) ** 2 * (0.2 if onset.next_time - onset.time < 3 else 1)
-        return grown / AMPLITUDE_SCATTER**2 * (1.0 if self.network.calibrated[onset.sensor] and onset.clear else 0.3)
+        grown = np.clip(np.array([onset.seen_s for onset in onsets]) / MEASURE_S, 0.1, 1)
+        trust = [
+            (1.0 if self.network.calibrated[o.sensor] and o.clear else 0.3) * (0.2 if o.next_time - o.time < 3 else 1)
+            for o in onsets
+        ]
+        east, north = rows[:, search.EAST], rows[:, search.NORTH]
+        crowd = np.exp(-np.hypot(east[:, None] - east, north[:, None] - north) / SAME_GROUND_KM).sum(axis=1)
+        rows[:, search.LN_AMPLITUDE] = np.log([onset.amplitude for onset in onsets] / grown**GROWTH_POWER)
+        rows[:, search.AMPLITUDE_WEIGHT] = grown * trust / crowd / AMPLITUDE_SCATTER**2
 
     def _table(self, first: Onset, stations: Sequence[int] | Indices) -> Floats:
         latitude, longitude = self.network.latitude, self.network.longitude
@@ -120,7 +145,8 @@ class Fitter:
         onsets = [o for o in onsets[:3] if o.clear and o.seen_s > 1 and self.network.components[o.sensor, 1] >= 0]
         table = self._table(first, [onset.station for onset in onsets])
         table[:, search.TIME] = [no_s_until(self.network, onset) - first.time for onset in onsets]
-        table[:, search.PHASE], table[:, search.SIGMA] = search.S, S_ERROR_S
+        table[:, search.PHASE], table[:, search.SIGMA] = search.S, NO_S_LAG_S
+        table[:, search.DOUBT] = MISSED_S
         return table
 
     def _silent(self, onsets: Sequence[Onset], guess: Location | None) -> Floats:
@@ -148,4 +174,5 @@ class Fitter:
         table = self._table(first, stations[rows])
         table[:, search.TIME] = history.until[channels[rows]] - first.time
         table[:, search.SIGMA], table[:, search.LN_AMPLITUDE] = PICK_LAG_S, np.log(seen[rows])
+        table[:, search.DOUBT] = MISSED_P
         return table

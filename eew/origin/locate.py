@@ -10,23 +10,36 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from eew.eta.traveltimes import TravelTimes
-from eew.geo import Floats, from_plane, to_plane, to_space
-from eew.origin import search
-from eew.origin.quantiles import median, quantile
+from eew.geo import Floats, from_plane, to_space
+from eew.origin import prior, search
+from eew.origin.prior import Seismicity, Zone
+from eew.origin.quantiles import quantile
 from eew.origin.settings import OriginSettings
 
 MAX_DEPTH_KM = 250.0
 SAMPLES = 128
-AFTERSHOCK_ODDS = 100.0
+REACHES_KM = np.geomspace(3, 900, 32)
+SCATTER_S_KM = 0.002
+"""Onsets grow less sharp with distance, which adds this to the error of a pick. Fitted."""
+SHARED_ERROR = 0.03
+"""Picks err partly together, through the velocity model, so each one counts this much less for every other. Fitted."""
+UNMODELLED_KM = 3.0
+"""A crust that differs from side to side moves an epicentre by up to this much, however well the picks fit. Chosen."""
+COUNTDOWN_QUANTILE = 0.3
+"""A countdown that runs too long does more harm than one that ends early, so it is this quantile of the arrivals."""
+ONSET_POWER, ONSET_ABSORPTION_KM, REFERENCE_KM = 1.9, 300.0, 50.0
+"""Fitted to the first two seconds of P."""
+_KM_PER_S = 4.0
 _DEPTH_ROWS = 48
-_COARSE = np.array([22, 24, 6])
+_COARSE = np.array([24, 24, 6])
 """Cells in distance, azimuth and depth."""
 _LEVELS = 4
 _NEAR_KM = 10.0
 """Cells are even up to about this distance and depth, and grow in proportion beyond."""
-_WATCHED_KM = 100.0
-"""Networks are built where the earthquakes are: beyond this distance one is less likely."""
 _CORNERS = np.array(list(product((-0.5, 0.5), repeat=3)))
+_TURNS = np.arange(SAMPLES) * np.pi * (3 - np.sqrt(5))
+_DISC = np.sqrt(np.arange(SAMPLES) / SAMPLES)[:, None] * np.column_stack([np.sin(_TURNS), np.cos(_TURNS)])
+"""Points spread evenly over a circle of radius 1."""
 
 
 def spreading(distance_km: ArrayLike, depth_km: ArrayLike) -> Floats:
@@ -35,19 +48,19 @@ def spreading(distance_km: ArrayLike, depth_km: ArrayLike) -> Floats:
     return np.asarray(reach**-1.4 * np.exp(-reach / 200))
 
 
+def ln_onset_decay(distance_km: ArrayLike, depth_km: ArrayLike) -> Floats:
+    """ln amplitude of P's first seconds, over that at ``REFERENCE_KM``.
+
+    It falls faster than ``spreading``: scattering draws the wave out, and further on the weak Pn comes before Pg.
+    """
+    reach = np.sqrt(np.square(distance_km) + np.square(depth_km) + 4.0**2)
+    return np.asarray(-ONSET_POWER * np.log(reach / REFERENCE_KM) - (reach - REFERENCE_KM) / ONSET_ABSORPTION_KM)
+
+
 def _apart(these: Floats, those: Floats) -> Floats:
     """Distances between two lists of points in space. Axis by axis is far quicker than a norm over a short axis."""
     x, y, z = (np.subtract.outer(these[:, axis], those[:, axis]) ** 2 for axis in range(3))
     return np.asarray(np.sqrt(x + y + z))
-
-
-@dataclass(frozen=True, slots=True)
-class Zone:
-    """Around a large earthquake of the last minutes, where the next one is far likelier than elsewhere."""
-
-    latitude: float
-    longitude: float
-    radius_km: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +82,7 @@ class Location:
     @classmethod
     def around(cls, latitude: float, longitude: float, depth_km: float, time: float, radius_km: float) -> "Location":
         """A source that was not located from picks, taken to lie anywhere within a radius."""
-        turns = np.arange(SAMPLES)
-        reach_km, angle = radius_km * np.sqrt(turns / SAMPLES), turns * np.pi * (3 - np.sqrt(5))
-        points = to_space(*from_plane(latitude, longitude, reach_km * np.sin(angle), reach_km * np.cos(angle)))
+        points = to_space(*from_plane(latitude, longitude, *(radius_km * _DISC).T))
         depths_km, times = np.full(SAMPLES, depth_km), np.full(SAMPLES, time)
         return cls(
             latitude, longitude, depth_km, time, radius_km, min(radius_km, depth_km), 0, points, depths_km, times
@@ -86,6 +97,12 @@ class Location:
         """Straight-line distances, a row per point and a column per sample."""
         return _apart(points, self.sample_points[::every])
 
+    def countdowns(self, times: TravelTimes, points: Floats) -> tuple[Floats, Floats]:
+        """When to say that P and S will reach these points. While the source is uncertain, these times err early."""
+        distances, depths_km = self.sample_distances_km(points, every=3), self.sample_depths_km[::3]
+        p, s = (self.sample_times[::3] + wave(distances, depths_km) for wave in (times.p, times.s))
+        return quantile(p, COUNTDOWN_QUANTILE), quantile(s, COUNTDOWN_QUANTILE)
+
     def s_lags_s(self, times: TravelTimes, points: Floats) -> Floats:
         """How long after P the S wave comes, a row per point and a column for some of the samples."""
         distances, depths_km = self.sample_distances_km(points, every=4), self.sample_depths_km[::4]
@@ -97,7 +114,10 @@ class _Placed(NamedTuple):
     """East, north, and depth as a row of the table."""
     radii_km: Floats
     depths_km: Floats
+    density: Floats
+    """Prior probability per km³."""
     ln_prior: Floats
+    """Of the whole cell."""
 
 
 def _draw(weights: Floats, count: int) -> NDArray[np.intp]:
@@ -106,63 +126,66 @@ def _draw(weights: Floats, count: int) -> NDArray[np.intp]:
     return np.asarray(np.searchsorted(running, (np.arange(count) + 0.5) / count * running[-1]))
 
 
+class Evidence(NamedTuple):
+    """All that is known of one source. The tables are as ``search`` takes them, relative to ``place`` and ``time``."""
+
+    place: tuple[float, float]
+    time: float
+    picks: Floats
+    silent: Floats
+    ln_by_reach: Floats
+    """ln likelihood at each of ``REACHES_KM`` from the place."""
+    calibrated: bool
+    """Whether the amplitudes are in m/s², and not only in proportion to one another."""
+
+
 class Locator:
     """Finds sources in one velocity model."""
 
-    def __init__(self, times: TravelTimes, settings: OriginSettings) -> None:
+    def __init__(self, times: TravelTimes, settings: OriginSettings, seismicity: Seismicity | None = None) -> None:
         self._settings = settings
+        self._seismicity = seismicity
         self._spans = np.log1p(np.array([settings.max_distance_km, MAX_DEPTH_KM]) / _NEAR_KM)
         depths = (_NEAR_KM * np.expm1(np.linspace(0, self._spans[1], _DEPTH_ROWS)))[:, None]
         distances = np.arange(0, 2000, search.STEP_KM)
-        planes = times.p(distances, depths), times.s(distances, depths), np.log(spreading(distances, depths))
+        planes = times.p(distances, depths), times.s(distances, depths), ln_onset_decay(distances, depths)
         self._table = np.stack(planes)
         self._cells = (np.array(list(product(*map(range, _COARSE)))) + 0.5) / _COARSE
         self._coarse = self._place(self._cells)
-        search.evaluate(self._table, np.zeros((0, 4)), *np.zeros((2, 2, search.COLUMNS)))
+        search.evaluate(self._table, np.zeros((0, 5)), *np.zeros((2, 2, search.COLUMNS)))
 
-    def locate(
-        self, place: tuple[float, float], time: float, picks: Floats, silent: Floats, zones: Sequence[Zone] = ()
-    ) -> Location:
-        """Search around a place. The tables are as ``search`` takes them, relative to that place and ``time``."""
+    def locate(self, evidence: Evidence, zones: Sequence[Zone] = ()) -> Location:
+        """Search around the evidence's place."""
+        picks = evidence.picks
         aperture_km = np.hypot(picks[:, search.EAST], picks[:, search.NORTH]).max()
+        independent = 1 / (1 + SHARED_ERROR * max(len(picks) - 2, 0))
         cells, size, inherited = self._cells, 1 / _COARSE, np.zeros(len(self._cells))
         for level in range(_LEVELS + 1):
             placed = self._place(cells) if level else self._coarse
-            trials = np.column_stack([placed.points, self._blur_s(placed, size * (level < _LEVELS), aperture_km)])
-            depths_km, ln_prior = placed.depths_km, placed.ln_prior
-            ln_likelihood, origins, misses = search.evaluate(self._table, trials, picks, silent).T
-            for zone in zones:
-                east, north = to_plane(*place, zone.latitude, zone.longitude)
-                outside = np.hypot(trials[:, 0] - east, trials[:, 1] - north) / zone.radius_km
-                ln_prior = ln_prior + np.log1p(AFTERSHOCK_ODDS / (1 + outside**4))
-            ln_density = ln_likelihood + ln_prior
-            weights = np.exp(ln_density + inherited - (ln_density + inherited).max())
+            blur_s = self._blur_s(placed, size * (level < _LEVELS), aperture_km)
+            trials = np.column_stack([placed.points, blur_s, SCATTER_S_KM * placed.radii_km])
+            ln_likelihood, origins, misses, strengths = search.evaluate(self._table, trials, picks, evidence.silent).T
+            ln_weights = independent * ln_likelihood + self._ln_odds(placed, strengths, evidence, zones) + inherited
+            weights = np.exp(ln_weights - ln_weights.max())
             if level < _LEVELS:
                 # Each drawn cell is split in eight, which share its weight as their own densities say.
                 parents, counts = np.unique(_draw(weights**0.5, 160), return_counts=True)
                 size = size / 2
                 cells = (cells[parents, None] + _CORNERS * size).reshape(-1, 3)
                 inherited = np.repeat(np.log(counts) + inherited[parents] - np.log(weights[parents]) / 2, 8)
-
         drawn = _draw(weights, SAMPLES)
-        samples = np.column_stack([trials[drawn, :2], depths_km[drawn]])
-        # The mean of a curved or split cloud may fit nothing, so take the sample nearest to all the others.
-        apart = _apart(samples, samples).mean(axis=1)
-        likely = ln_likelihood[drawn] >= median(ln_likelihood[drawn])
-        best = drawn[np.where(likely, apart, np.inf).argmin()]
-        latitudes, longitudes = from_plane(*place, *np.vstack([trials[best, :2], samples[:, :2]]).T)
-        return Location(
-            latitude=float(latitudes[0]),
-            longitude=float(longitudes[0]),
-            depth_km=float(depths_km[best]),
-            origin_time=time + float(origins[best]),
-            uncertainty_km=float(quantile(np.linalg.norm(samples[:, :2] - trials[best, :2], axis=1), 0.9)),
-            depth_uncertainty_km=float(quantile(np.abs(samples[:, 2] - depths_km[best]), 0.9)),
-            misses=float(misses[drawn].mean()),
-            sample_points=to_space(latitudes[1:], longitudes[1:]),
-            sample_depths_km=samples[:, 2],
-            sample_times=time + origins[drawn],
-        )
+        samples = np.column_stack([trials[drawn, :2], placed.depths_km[drawn]])
+        return _summarise(evidence, samples, origins[drawn], ln_likelihood[drawn], float(misses[drawn].mean()))
+
+    def _ln_odds(self, placed: _Placed, strengths: Floats, evidence: Evidence, zones: Sequence[Zone]) -> Floats:
+        """All that weighs for a cell besides the fit of its times, amplitudes and silences."""
+        ln_odds = placed.ln_prior + prior.ln_by_strength(strengths, calibrated=evidence.calibrated)
+        ln_odds += np.interp(np.sqrt(placed.radii_km**2 + placed.depths_km**2), REACHES_KM, evidence.ln_by_reach)
+        if zones:
+            ln_odds += prior.ln_by_zones(zones, evidence.place, placed.points)
+        if self._seismicity:
+            ln_odds += self._seismicity.ln_odds(evidence.place, placed.points, placed.depths_km, placed.density)
+        return np.asarray(ln_odds)
 
     def _blur_s(self, placed: _Placed, size: Floats, aperture_km: float) -> Floats:
         """A wide cell is judged leniently: times differ across it, though less so far outside the network."""
@@ -176,9 +199,29 @@ class Locator:
         radius, depth = (_NEAR_KM * np.expm1(cells[:, axis] * self._spans[axis // 2]) for axis in (0, 2))
         angle = 2 * np.pi * cells[:, 1]
         points = np.column_stack([radius * np.sin(angle), radius * np.cos(angle), cells[:, 2] * (_DEPTH_ROWS - 1)])
-        # To be recorded as strongly, a further earthquake must be larger, and by Gutenberg and Richter is rarer.
-        ln_prior = np.log(radius * (radius + _NEAR_KM)) + 1.4 * np.log(spreading(radius, np.sqrt(depth**2 + 10**2)))
-        ln_prior -= np.log1p((radius / _WATCHED_KM) ** 2)
-        spread = np.log(depth / self._settings.typical_depth_km)
-        by_depth = (np.exp(-0.5 * (spread / 0.6) ** 2) + 0.08 * np.exp(-0.5 * (spread / 1.5) ** 2)) / depth
-        return _Placed(points, radius, depth, ln_prior + np.log(by_depth * (depth + _NEAR_KM)))
+        settings = self._settings
+        density = prior.by_distance(radius, settings.max_distance_km) * prior.by_depth(depth, settings.typical_depth_km)
+        volume = radius * (radius + _NEAR_KM) * (depth + _NEAR_KM)
+        return _Placed(points, radius, depth, density, np.log(density * volume))
+
+
+def _summarise(evidence: Evidence, samples: Floats, origins: Floats, ln_likelihood: Floats, misses: float) -> Location:
+    """A location from equally likely rows of east, north and depth."""
+    # The mean of a curved or split cloud may fit nothing, so take a sample that fits well and is near all the others.
+    # Nearness in origin time keeps it from the middle of a ring, which is too close to the stations.
+    apart = _apart(samples, samples).mean(axis=1) + _KM_PER_S * np.abs(origins[:, None] - origins).mean(axis=1)
+    best = np.where(ln_likelihood >= quantile(ln_likelihood, 0.25), apart, np.inf).argmin()
+    epicentres = samples[:, :2] + UNMODELLED_KM * _DISC
+    latitudes, longitudes = from_plane(*evidence.place, *np.vstack([samples[best, :2], epicentres]).T)
+    return Location(
+        latitude=float(latitudes[0]),
+        longitude=float(longitudes[0]),
+        depth_km=float(samples[best, 2]),
+        origin_time=evidence.time + float(origins[best]),
+        uncertainty_km=float(quantile(np.linalg.norm(epicentres - samples[best, :2], axis=1), 0.9)),
+        depth_uncertainty_km=float(quantile(np.abs(samples[:, 2] - samples[best, 2]), 0.9)),
+        misses=misses,
+        sample_points=to_space(latitudes[1:], longitudes[1:]),
+        sample_depths_km=samples[:, 2],
+        sample_times=evidence.time + origins,
+    )

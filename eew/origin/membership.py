@@ -6,7 +6,7 @@ from itertools import islice
 import numpy as np
 
 from eew.origin.event import Event, expected_amplitude, passage, rupture_s
-from eew.origin.fitting import FIT_SIGMAS, MAX_PICKS, Fitter, sigma_s
+from eew.origin.fitting import FIT_SIGMAS, MAX_PICKS, Fitter
 from eew.origin.onsets import PRECURSOR, Onset, in_order
 from eew.trigger.types import FRAME_S, Note
 
@@ -100,7 +100,7 @@ def _offers(fitter: Fitter, event: Event, onsets: list[Onset]) -> list[Onset]:
     if not onsets:
         return []
     misfit_s = np.abs(fitter.misfits_s(event.location, onsets))
-    allowed_s = FIT_SIGMAS * sigma_s(onsets, event.onsets[0].time)
+    allowed_s = FIT_SIGMAS * fitter.errors_s(event.location, onsets, members[0])
     distance = fitter.network.distances_km(event.location.point, [onset.station for onset in onsets])
     excess = np.array([onset.amplitude for onset in onsets]) / expected_amplitude(fitter.network, event, distance)
     weakest = np.array([1e-3 if onset.seen_s < 1 else 1 / TOO_WEAK for onset in onsets])

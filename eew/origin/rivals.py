@@ -8,10 +8,10 @@ from eew.origin import membership
 from eew.origin.chance import BUDGET
 from eew.origin.event import Event, expected_amplitude, passage, rupture_s
 from eew.origin.fitting import Fitter
-from eew.origin.locate import Zone
 from eew.origin.magnitude import MAX_SITES
 from eew.origin.network import Network
 from eew.origin.onsets import Onset, in_order
+from eew.origin.prior import Zone
 from eew.trigger.types import FRAME_S
 
 RUPTURE_KM_S = 3.0
@@ -69,6 +69,18 @@ def converged(one: Event, other: Event) -> bool:
     """Whether two events have been revised onto the same source."""
     near = _apart_km(one, other) < 10 + min(one.location.uncertainty_km + other.location.uncertainty_km, 30)
     return near and abs(one.location.origin_time - other.location.origin_time) < membership.GROWTH_S
+
+
+def feeds_on(fitter: Fitter, minor: Event, major: Event) -> bool:
+    """Whether an event stands on another's waves: fewer than two of its picks are more than that one explains.
+
+    Noise, or a small earthquake just before a great one, goes on to take the great one's picks and then its size.
+    """
+    if len(major.members) <= len(minor.members) or not membership.settled(major) or abs(major.began - minor.began) > 60:
+        return False
+    onsets = minor.onsets
+    explained = membership.later_waves(fitter, major, onsets)
+    return bool(explained) and sum(onset.clear and onset not in explained for onset in onsets) < 2
 
 
 def aftershock_budget(network: Network, events: Sequence[Event], seed: Onset) -> float:

@@ -13,17 +13,18 @@ for a perfect fit.
 
 In a table of silent stations ``TIME`` is the end of the data, ``SIGMA`` the time that a pick takes, and
 ``LN_AMPLITUDE`` the most that the station has recorded. A row for S has the time before which it had not come.
+``DOUBT`` is how often such a station stays silent although the wave has passed it.
 """
 COLUMNS = 8
 
-P, S, SPREADING = range(3)
+P, S, DECAY = range(3)
 """Planes of the table of times and ln amplitudes by depth and distance."""
 STEP_KM = 2.0
 
-RELIABILITY = 0.9
-"""How often a listening station picks a wave well above its noise."""
-S_RELIABILITY = 0.7
-"""How often S makes the horizontals outgrow the vertical."""
+BLUR, SCATTER = 3, 4
+"""Columns of a table of trials, after east, north, and depth as a row of the table. Both widen every pick's error, in
+seconds. ``BLUR`` is the leniency that a wide cell needs, and costs nothing. ``SCATTER`` is what a long path adds, so a
+close fit speaks against it."""
 VISIBLE = 2.0
 """A wave this many times the largest noise is picked half of the time."""
 _BLOCK = 128
@@ -84,15 +85,17 @@ def _by_picks(table: Floats, trials: Floats, picks: Floats) -> tuple[Floats, Flo
     """Each trial's likelihood, origin time and ln amplitude at the source."""
     count = trials.shape[1]
     shape, steps = (len(picks), count), np.empty(count)
-    implied, sharpness, levels = np.empty(shape), np.empty(shape), np.empty(shape)
+    implied, sharpness, levels, heights = np.empty(shape), np.empty(shape), np.empty(shape), np.ones(shape)
     for pick in range(len(picks)):
         _measure_steps(trials, picks[pick, EAST], picks[pick, NORTH], steps)
         phase, variance = int(picks[pick, PHASE]), picks[pick, SIGMA] ** 2
         for t in range(count):
-            sharpness[pick, t] = 1 / (3 * (variance + trials[3, t] ** 2))
+            sharpness[pick, t] = 1 / (3 * (variance + trials[BLUR, t] ** 2 + trials[SCATTER, t] ** 2))
+        for t in range(count if pick else 0):  # the first pick only fixes the origin time
+            heights[pick, t] = math.sqrt(1 - 3 * sharpness[pick, t] * trials[SCATTER, t] ** 2)
         for t in range(count):
             travel = _look_up(table, phase, trials[2, t], steps[t])
-            fall = _look_up(table, SPREADING, trials[2, t], steps[t])
+            fall = _look_up(table, DECAY, trials[2, t], steps[t])
             implied[pick, t], levels[pick, t] = picks[pick, TIME] - travel, picks[pick, LN_AMPLITUDE] - fall
     origins, total, weights = _origin_times(picks, implied, sharpness), np.zeros(count), np.full(count, 1e-300)
     fits = np.empty(shape)
@@ -106,17 +109,17 @@ def _by_picks(table: Floats, trials: Floats, picks: Floats) -> tuple[Floats, Flo
     for pick in range(len(picks)):
         doubt, sharp = picks[pick, DOUBT], picks[pick, AMPLITUDE_WEIGHT] / 3
         for t in range(count):
-            likelihood[t] *= doubt + fits[pick, t] * _fit(levels[pick, t] - level[t], sharp)
+            likelihood[t] *= doubt + heights[pick, t] * fits[pick, t] * _fit(levels[pick, t] - level[t], sharp)
     return likelihood, origins, level
 
 
 @compiled
 def evaluate(table: Floats, trials: Floats, picks: Floats, silent: Floats) -> Floats:
-    """For rows of (east, north, depth as a row of the table, blur in seconds): ln likelihood, origin time, misses.
+    """For each trial: ln likelihood, origin time, misses, and ln amplitude at the source.
 
     Misses are the number of silent stations that should have picked by now.
     """
-    results = np.empty((len(trials), 3))
+    results = np.empty((len(trials), 4))
     for first in range(0, len(trials), _BLOCK):
         block = trials[first : first + _BLOCK].T.copy()
         likelihood, origins, level = _by_picks(table, block, picks)
@@ -124,19 +127,20 @@ def evaluate(table: Floats, trials: Floats, picks: Floats, silent: Floats) -> Fl
         for station in silent:
             _measure_steps(block, station[EAST], station[NORTH], steps)
             phase, heard_until = int(station[PHASE]), station[TIME] - station[SIGMA]
+            reliability = 1 - station[DOUBT]
             for t in range(len(steps)):
                 travel = _look_up(table, phase, block[2, t], steps[t])
-                late_s = heard_until - origins[t] - travel - block[3, t]
+                late_s = heard_until - origins[t] - travel - block[BLUR, t]
                 if late_s > 0:
                     due = min(late_s / (1 + 0.05 * travel), 1.0)
                     if phase == S:
-                        likelihood[t] *= 1 - S_RELIABILITY * due
+                        likelihood[t] *= 1 - reliability * due
                         continue
-                    hidden = station[LN_AMPLITUDE] - level[t] - _look_up(table, SPREADING, block[2, t], steps[t])
+                    hidden = station[LN_AMPLITUDE] - level[t] - _look_up(table, DECAY, block[2, t], steps[t])
                     due /= 1 + VISIBLE**2 * math.exp(2 * hidden)
-                    likelihood[t] *= 1 - RELIABILITY * due
+                    likelihood[t] *= 1 - reliability * due
                     misses[t] += due
         for t in range(len(steps)):
             row = results[first + t]
-            row[0], row[1], row[2] = math.log(likelihood[t]), origins[t], misses[t]
+            row[0], row[1], row[2], row[3] = math.log(likelihood[t]), origins[t], misses[t], level[t]
     return results

@@ -14,6 +14,7 @@ from eew.origin.fitting import Fitter
 from eew.origin.magnitude import Sizer
 from eew.origin.network import Network
 from eew.origin.pool import Pool
+from eew.origin.prior import Seismicity
 from eew.origin.settings import OriginSettings
 from eew.origin.strong import ShakingWatch
 from eew.trigger.settings import TriggerSettings
@@ -46,13 +47,14 @@ class Tracker:
         trigger: TriggerSettings,
         settings: OriginSettings,
         shaking_levels_g: Sequence[float],
+        seismicity: Seismicity | None = None,
     ) -> None:
         self.network = network
         self.events: list[Event] = []
         self.clock_offsets_s: dict[int, float] = {}
         self._max_latency_s = trigger.max_latency_s
         self._pool = Pool(network)
-        self._fitter = Fitter(network, times, settings)
+        self._fitter = Fitter(network, times, settings, seismicity)
         self._associator = Associator(self._fitter, self._pool, self.events, trigger)
         self._sizer = Sizer(network, times)
         stations = settings.shaking_stations or trigger.min_stations

@@ -1,6 +1,5 @@
 """Where earthquakes are expected: one hypocentre, a weighted list, a smoothed catalogue, or faults."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,21 +9,15 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from eew.errors import InputError
+from eew.eta.hypocentres import WEIGHT_ALIASES, checked, read_hypocentres, row_depth_km, row_weights
 from eew.geo import KM_PER_DEGREE, Floats, distance_km, to_space, wrap_longitude
 from eew.planning.boundary import Boundary
 from eew.planning.geojson import read_lines
 from eew.planning.geometry import box_around, evenly, from_space, grid
 from eew.planning.types import Sites, Sources
-from eew.tables import Row, Table, read_table
+from eew.tables import Row, read_table
 
-log = logging.getLogger(__name__)
-
-MAX_ROWS = 200_000
-MAX_DEPTH_KM = 800.0
-_HIGHEST_KM = -10.0
-"""Catalogues give negative depths under mountains."""
 _CLOUD_POINTS = 20_000
-_WEIGHT_ALIASES = {"weight": ("probability", "rate")}
 _FAULT_COLUMNS = ("start_latitude", "start_longitude", "end_latitude", "end_longitude")
 _FAULT_ALIASES: dict[str, Sequence[str]] = {
     f"{end}_{axis}": (f"{end}_{short}", f"{short}_{end}", f"{axis}_{end}", f"{short}{number}", f"{axis}{number}")
@@ -55,42 +48,9 @@ def one_hypocentre(latitude: float, longitude: float, depth_km: float) -> Seismi
     return Seismicity(Sources.at(latitude, longitude, depth_km), f"{latitude:g}, {longitude:g}, {depth_km:g} km deep")
 
 
-def _checked(table: Table, noun: str) -> Table:
-    if not table.rows:
-        raise InputError(table.file, f"lists no {noun}")
-    if len(table) > MAX_ROWS:
-        raise InputError(table.file, f"has more rows than the limit of {MAX_ROWS:,}")
-    if next(iter(table.rows[-1].cells.values()), "").casefold().rstrip(":") in ("total", "totals", "sum"):
-        raise table.rows[-1].error("is a row of totals, which would be read as a place; delete it")
-    return table
-
-
-def _depth_km(row: Row, default_km: float) -> float:
-    depth_km = row.optional_number("depth_km", _HIGHEST_KM, MAX_DEPTH_KM)
-    return default_km if depth_km is None else max(depth_km, 0)
-
-
-def _weights(table: Table, defaults: Sequence[float]) -> Floats:
-    """A blank among given weights is refused: no default suits both weights of 0.01 and weights of 500."""
-    given = any(row.optional_number("weight", 0) is not None for row in table)
-    weights = np.array([row.number("weight", 0) for row in table] if given else defaults, dtype=np.float64)
-    if not weights.any():
-        raise InputError(table.file, "every weight is 0")
-    return np.asarray(weights / weights.max())
-
-
-def _read_hypocentres(path: Path, depth_km: float) -> Sources:
-    table = read_table(path, ["latitude", "longitude"], ["depth_km", "weight"], aliases=_WEIGHT_ALIASES)
-    if "depth_km" not in table.columns:
-        log.warning("%s: there is no depth_km column, so every source is taken to be %g km deep", path, depth_km)
-    rows = [(*row.position(), _depth_km(row, depth_km)) for row in _checked(table, "earthquakes")]
-    latitude, longitude, depths_km = np.array(rows).T
-    return Sources.at(latitude, longitude, depths_km, _weights(table, [1.0] * len(rows)))
-
-
 def read_sources(path: Path, depth_km: float) -> Seismicity:
     """Hypocentres, taken as they are."""
-    sources = _read_hypocentres(path, depth_km)
+    sources = Sources.at(*read_hypocentres(path, depth_km))
     return Seismicity(sources, f"{counted(len(sources), 'hypocentre')} from {path.name}")
 
 
@@ -101,7 +61,7 @@ def read_catalog(
 
     The background covers the boundary if there is one, and otherwise the catalogue's own extent.
     """
-    events = _read_hypocentres(path, depth_km)
+    events = Sources.at(*read_hypocentres(path, depth_km))
     floor = boundary.grid(2500) if boundary else Sites.at()
     if not len(floor):
         floor = grid(box_around(events.epicentres, max(2 * smoothing_km, 25)), 2500)
@@ -131,10 +91,10 @@ def read_faults(path: Path, depth_km: float, spread_km: float) -> Seismicity:
         traces = read_lines(path)
         depths_km, weights = [depth_km] * len(traces), np.array([_segments_km(trace).sum() for trace in traces])
     else:
-        table = read_table(path, _FAULT_COLUMNS, ["depth_km", "weight"], aliases=_FAULT_ALIASES | _WEIGHT_ALIASES)
-        traces = [np.array([_fault_end(row, "start"), _fault_end(row, "end")]) for row in _checked(table, "faults")]
-        depths_km = [_depth_km(row, depth_km) for row in table]
-        weights = _weights(table, [_segments_km(trace).sum() for trace in traces])
+        table = read_table(path, _FAULT_COLUMNS, ["depth_km", "weight"], aliases=_FAULT_ALIASES | WEIGHT_ALIASES)
+        traces = [np.array([_fault_end(row, "start"), _fault_end(row, "end")]) for row in checked(table, "faults")]
+        depths_km = [row_depth_km(row, depth_km) for row in table]
+        weights = row_weights(table, [_segments_km(trace).sum() for trace in traces])
     counts = np.ceil(np.round(1500 * weights / weights.sum(), 6)).astype(int)
     along = [_along(*fault) for fault in zip(traces, depths_km, np.maximum(counts, 1), strict=True)]
     description = f"{counted(len(traces), 'fault')} from {path.name}, spread over {spread_km:g} km"
