@@ -102,6 +102,8 @@ class Onset:
     @property
     def disproved(self) -> bool:
         """Whether it is no local earthquake's at all. A faint one may sink back into the noise, or be its S."""
+        if self.objection == DISTANT:  # a large earthquake outside the network may gain high frequencies as it grows
+            return self.followed_s > MEASURE_S
         return self.objection not in ("", SIDEWAYS) and (self.objection != BRIEF or self.clear)
 
     @property
