@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint wheels bench
 
 demo: .venv/.installed
 	$(BIN)/eew replay
@@ -14,6 +14,9 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+wheels: .venv/.installed-dev
+	$(BIN)/python scripts/check_arm_wheels.py
 
 bench: .venv/.installed-dev
 	$(BIN)/python -m benchmarks

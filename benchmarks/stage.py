@@ -25,7 +25,7 @@ from numpy.typing import NDArray
 from benchmarks import synthetic
 from benchmarks.webhooks import Sink
 from eew.engine.core import Engine
-from eew.notify.channels.mqtt import make_client
+from eew.notify.mqtt_client import make_client
 from eew.notify.settings import MqttSettings
 from eew.replay.record import Record
 from eew.service import process

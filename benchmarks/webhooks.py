@@ -21,7 +21,7 @@ import aiohttp
 import aiomqtt
 
 from eew.notify.bulletin import Bulletin
-from eew.notify.channels.mqtt import make_client
+from eew.notify.mqtt_client import make_client
 from eew.notify.notifier import Notifier
 from eew.notify.settings import MqttSettings, NotifySettings
 from eew.store.database import Store

@@ -13,6 +13,7 @@ import typer
 from eew import __version__
 from eew.cli import commands
 from eew.errors import UserError
+from eew.installation import explain_missing
 
 USER_MISTAKE = 2
 
@@ -55,4 +56,9 @@ def main() -> None:
         build_app()(prog_name="eew")
     except UserError as error:
         print(f"eew: {error}", file=sys.stderr)
+        sys.exit(USER_MISTAKE)
+    except ModuleNotFoundError as error:
+        if (advice := explain_missing(error)) is None:
+            raise
+        print(f"eew: {advice}", file=sys.stderr)
         sys.exit(USER_MISTAKE)

@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from eew.engine.chance import DEFAULT_CHANCE as DEFAULT_CHANCE
 from eew.eta.types import Target
 from eew.geo import Floats
 from eew.origin.types import Solution
@@ -17,9 +18,6 @@ from eew.shaking.settings import Measure, ScaleName
 from eew.trigger.types import Note, Pick
 
 EventState = Literal["active", "cancelled", "ended"]
-
-DEFAULT_CHANCE = 0.2
-"""The chance at which a recipient acts unless it chooses another. It is low, as a miss costs more than an alarm."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -15,9 +15,9 @@ from eew.errors import UserError
 from eew.eta.types import Target
 from eew.notify.channels.base import Channel, DeliveryError
 from eew.notify.channels.email import EmailChannel
-from eew.notify.channels.mqtt import broker_tls, make_client
 from eew.notify.channels.ntfy import NtfyChannel
 from eew.notify.channels.sms import SmsChannel
+from eew.notify.mqtt_client import broker_tls, make_client
 from eew.notify.plan import Member
 from eew.notify.roster import Roster
 from eew.notify.settings import MqttSettings, NotifySettings, SmtpSettings, TwilioSettings, webhook_key

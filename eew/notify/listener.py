@@ -17,8 +17,8 @@ from typing import Any
 import aiomqtt
 
 from eew.errors import UserError
-from eew.notify.channels.mqtt import MISSED_BEATS, broker_tls, make_client, reconnect_wait_s
 from eew.notify.listener_state import read_state, session_id, write_state
+from eew.notify.mqtt_client import MISSED_BEATS, broker_tls, make_client, reconnect_wait_s
 from eew.notify.screening import Screen, Verdict, environment
 from eew.notify.settings import MqttSettings
 from eew.notify.topics import HEARTBEAT

@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
-from eew.engine.types import DEFAULT_CHANCE
+from eew.engine.chance import DEFAULT_CHANCE
 from eew.notify import topics
 from eew.notify.origins import Origin
 from eew.notify.signing import verify

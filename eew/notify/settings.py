@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, model_validator
 
-from eew.engine.types import DEFAULT_CHANCE
+from eew.engine.chance import DEFAULT_CHANCE
 from eew.notify.topics import check_extra_topic
 from eew.settings import ConfigPath, Secret, Settings
 from eew.store.settings import StoreSettings

@@ -10,6 +10,7 @@ from urllib.parse import urlsplit
 import aiohttp
 
 from eew.errors import UserError
+from eew.replay.data_centres import base_url
 from eew.times import iso
 
 log = logging.getLogger(__name__)
@@ -50,17 +51,6 @@ class Window:
 def fdsn_time(time: float) -> str:
     """UTC without the ``Z``, which older services refuse."""
     return iso(time).removesuffix("Z")
-
-
-def base_url(service: str) -> str:
-    """The address of a data centre given by its address or by its usual short name."""
-    if service.lower().startswith(("http://", "https://")):
-        return service.partition("/fdsnws")[0].rstrip("/")
-    from obspy.clients.fdsn.header import URL_MAPPINGS
-
-    if service.upper() not in URL_MAPPINGS:
-        raise UserError(f"the service {service!r} is neither an http(s) address nor one of {', '.join(URL_MAPPINGS)}")
-    return str(URL_MAPPINGS[service.upper()])
 
 
 class DataCentre:

@@ -3,11 +3,10 @@
 import os
 import ssl
 from abc import ABC, abstractmethod
-from pathlib import Path
 
-from eew.errors import InputError
 from eew.notify.messages import Message, Notice
 from eew.notify.plan import Member
+from eew.notify.tls import tls_context as tls_context
 
 
 class DeliveryError(Exception):
@@ -57,18 +56,6 @@ class Channel(ABC):
     @abstractmethod
     async def send(self, member: Member, message: Message | Notice) -> str | None:
         """Send once, and return the provider's id for the message if it gives one. Raises :class:`DeliveryError`."""
-
-
-def tls_context(ca_file: Path | None, cert_file: Path | None = None, key_file: Path | None = None) -> ssl.SSLContext:
-    """A context that verifies the server. It reads files, so make it off the event loop."""
-    reading = ca_file
-    try:
-        context = ssl.create_default_context(cafile=ca_file)
-        if reading := cert_file:
-            context.load_cert_chain(reading, key_file, password="")
-    except OSError as error:
-        raise InputError(str(reading), f"cannot be used for TLS: {error.strerror or error}") from None
-    return context
 
 
 def describe(error: BaseException) -> str:

@@ -4,10 +4,7 @@ import asyncio
 import contextlib
 import logging
 import math
-import random
 import secrets
-import socket
-import ssl
 import time
 from collections.abc import Callable
 
@@ -18,64 +15,20 @@ from paho.mqtt.properties import Properties
 
 from eew.engine.alerts import Status
 from eew.notify import topics
-from eew.notify.channels.base import Channel, DeliveryError, tls_context
+from eew.notify.channels.base import Channel, DeliveryError
 from eew.notify.messages import Message, Notice, encode
+from eew.notify.mqtt_client import MISSED_BEATS, TIMEOUT_S, broker_tls, make_client, reconnect_wait_s
 from eew.notify.plan import Member, trigger_terms
 from eew.notify.settings import MqttSettings
 from eew.notify.signing import sign
 from eew.times import iso
 
 log = logging.getLogger(__name__)
-_client_log = logging.getLogger("aiomqtt")
-_client_log.setLevel(logging.CRITICAL)  # It repeats, at every try, what is said once here.
 
-TIMEOUT_S = 5.0
-KEEPALIVE_S = 5
 FIRST_CONNECTION_S = 2.0
-MISSED_BEATS = 3
 REGROUP_S = 3.0
 """A restarted broker has forgotten its subscribers, who may come back after we do. A trigger that is sent this soon
 after a reconnection is therefore sent once more, unchanged, this much later."""
-
-
-def broker_tls(settings: MqttSettings) -> ssl.SSLContext | None:
-    """The TLS context that the settings ask for."""
-    return tls_context(settings.ca_file, settings.cert_file, settings.key_file) if settings.tls else None
-
-
-def make_client(
-    settings: MqttSettings,
-    tls: ssl.SSLContext | None,
-    identifier: str,
-    will: aiomqtt.Will | None = None,
-    *,
-    session: bool = False,
-) -> aiomqtt.Client:
-    """A client for one connection. With ``session`` (3.1.1 only), the broker queues for it while it is away."""
-    client = aiomqtt.Client(
-        settings.host,
-        settings.port,
-        username=settings.username,
-        password=settings.password.get_secret_value() if settings.password else None,
-        identifier=identifier,
-        protocol=aiomqtt.ProtocolVersion.V5 if settings.version == "5" else aiomqtt.ProtocolVersion.V311,
-        will=will,
-        clean_session=False if session else None,
-        tls_context=tls,
-        timeout=TIMEOUT_S,
-        keepalive=KEEPALIVE_S,
-        logger=_client_log,
-        max_queued_incoming_messages=10_000,
-        max_inflight_messages=0,  # The lanes limit them; a second queue here would put a trigger behind alerts.
-        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-    )
-    client.pending_calls_threshold = 10_000
-    return client
-
-
-def reconnect_wait_s(failures: int) -> float:
-    """Short, because every second without the broker is a second without triggers."""
-    return min(0.1 * 2.0 ** min(failures, 5), 1.0) * random.uniform(0.5, 1)
 
 
 class MqttChannel(Channel):

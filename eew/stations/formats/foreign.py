@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from eew.errors import InputError
+from eew.installation import NEEDS_OBSPY
 
 
 @contextmanager
@@ -14,7 +15,12 @@ def obspy_reading(file: Path | str, kind: str) -> Iterator[Any]:
     """The ``obspy`` module. Its parsers raise anything at all on a damaged file."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        import obspy
+        try:
+            import obspy
+        except ModuleNotFoundError as error:
+            if error.name != "obspy":
+                raise
+            raise InputError(file, f"is {kind}, and reading that {NEEDS_OBSPY}") from None
 
         try:
             yield obspy
