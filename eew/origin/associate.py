@@ -1,5 +1,6 @@
 """Gives each pick to the earthquake that explains it, and declares a new one from those that are left."""
 
+import math
 from itertools import combinations, permutations
 
 from eew.origin import membership, rivals
@@ -65,10 +66,10 @@ class Associator:
             self.cancel(event, "all but one of its picks were noise", now)
             return
         doubtful = not membership.settled(event)
-        if review and age_s < 3 * EARLY_S and now - event.weighed_at >= (0.5 if age_s < EARLY_S else 3.0):
+        loose = event.location.uncertainty_km > LOOSE_KM
+        if review and (loose or age_s < 3 * EARLY_S) and now - event.weighed_at >= (0.5 if age_s < EARLY_S else 3.0):
             event.weighed_at = now
-            moved |= find_s(self._fitter.network, self._fitter.times, event) or doubtful
-            moved |= event.location.uncertainty_km > LOOSE_KM
+            moved |= find_s(self._fitter.network, self._fitter.times, event) or doubtful or loose
         offers = pool.onsets if moved and doubtful else [o for o in onsets if o.received == now or o.seen_s < 1.5]
         membership.claim(self._fitter, event, offers, pool.notes, moved=moved)
 
@@ -111,6 +112,7 @@ class Associator:
             return
         onsets, host = event.onsets, self._known_as(event) or self._declare(event, now)
         if host is event or not host.members:
+            host.chance = event.chance
             host.location, host.weighed_at = event.location, now
             membership.join(host, onsets, pool.notes)
             membership.claim(fitter, host, pool.onsets, pool.notes, moved=False)
@@ -125,6 +127,9 @@ class Associator:
     def _known_as(self, event: Event) -> Event | None:
         active = [known for known in self._events if known.state == "active"]
         for known in active:
+            if known.members and rivals.feeds_on(self._fitter, known, event):
+                self._restart(known, event)
+                return known
             if rivals.breaks_on(self._fitter.network, event, known):
                 known.broke_s = event.location.origin_time - known.location.origin_time
                 return known
@@ -135,6 +140,14 @@ class Associator:
                 known.s_times = {}
                 return known
         return None
+
+    def _restart(self, event: Event, successor: Event) -> None:
+        """An event that was only the first sign of another keeps its id, so that nobody is warned twice."""
+        for onset in event.members.values():
+            onset.owner, onset.shelved = "", True
+        event.members, event.s_times, event.readings, event.began = {}, {}, {}, successor.began
+        event.measured_at = -math.inf
+        self._pool.notes.append(Note(event.began, event.id, "restarted", "its picks were noise or another's waves"))
 
     def _declare(self, event: Event, now: float) -> Event:
         while any(event.id == known.id for known in self._events):

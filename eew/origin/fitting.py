@@ -9,7 +9,7 @@ from eew.eta.traveltimes import TravelTimes
 from eew.geo import Floats, to_plane
 from eew.origin import search
 from eew.origin.event import Event, rupture_s
-from eew.origin.locate import SCATTER_S_KM, Evidence, Location, Locator
+from eew.origin.locate import Evidence, Location, Locator, scatter_s
 from eew.origin.network import Indices, Network
 from eew.origin.onsets import MEASURE_S, NOMINAL_NOISE, Onset
 from eew.origin.prior import Seismicity, Zone
@@ -102,8 +102,8 @@ class Fitter:
 
     def errors_s(self, location: Location, onsets: Sequence[Onset], first: Onset) -> Floats:
         """The standard error of each pick as the P of this source, whose first pick is ``first``."""
-        scatter_s = SCATTER_S_KM * self.network.distances_km(location.point, [first.station])
-        return np.asarray(np.hypot(sigma_s(onsets, first.time), scatter_s))
+        distance_km = self.network.distances_km(location.point, [first.station])
+        return np.asarray(np.hypot(sigma_s(onsets, first.time), scatter_s(distance_km)))
 
     def residuals_s(self, location: Location, onsets: Sequence[Onset]) -> Floats:
         """How late each pick is for the location's P."""

@@ -19,8 +19,8 @@ from eew.origin.settings import OriginSettings
 MAX_DEPTH_KM = 250.0
 SAMPLES = 128
 REACHES_KM = np.geomspace(3, 900, 32)
-SCATTER_S_KM = 0.002
-"""Onsets grow less sharp with distance, which adds this to the error of a pick. Fitted."""
+SCATTER_S_KM, MAX_SCATTER_S = 0.002, 0.35
+"""Onsets grow less sharp with distance, until Pn comes first. That adds this to the error of a pick. Fitted."""
 SHARED_ERROR = 0.03
 """Picks err partly together, through the velocity model, so each one counts this much less for every other. Fitted."""
 UNMODELLED_KM = 3.0
@@ -55,6 +55,11 @@ def ln_onset_decay(distance_km: ArrayLike, depth_km: ArrayLike) -> Floats:
     """
     reach = np.sqrt(np.square(distance_km) + np.square(depth_km) + 4.0**2)
     return np.asarray(-ONSET_POWER * np.log(reach / REFERENCE_KM) - (reach - REFERENCE_KM) / ONSET_ABSORPTION_KM)
+
+
+def scatter_s(distance_km: Floats) -> Floats:
+    """What a path of this length adds to the error of every pick."""
+    return np.minimum(SCATTER_S_KM * distance_km, MAX_SCATTER_S)
 
 
 def _apart(these: Floats, those: Floats) -> Floats:
@@ -163,7 +168,7 @@ class Locator:
         for level in range(_LEVELS + 1):
             placed = self._place(cells) if level else self._coarse
             blur_s = self._blur_s(placed, size * (level < _LEVELS), aperture_km)
-            trials = np.column_stack([placed.points, blur_s, SCATTER_S_KM * placed.radii_km])
+            trials = np.column_stack([placed.points, blur_s, scatter_s(placed.radii_km)])
             ln_likelihood, origins, misses, strengths = search.evaluate(self._table, trials, picks, evidence.silent).T
             ln_weights = independent * ln_likelihood + self._ln_odds(placed, strengths, evidence, zones) + inherited
             weights = np.exp(ln_weights - ln_weights.max())

@@ -16,6 +16,8 @@ from eew.trigger.types import FRAME_S
 
 RUPTURE_KM_S = 3.0
 SEQUENCE_KM = 100.0
+RIVALS_S = 60.0
+"""Events that begin further apart than this do not take each other's picks."""
 FALSE_SHARE = 0.02
 """Of the aftershocks declared, this share may be noise."""
 
@@ -76,9 +78,12 @@ def feeds_on(fitter: Fitter, minor: Event, major: Event) -> bool:
 
     Noise, or a small earthquake just before a great one, goes on to take the great one's picks and then its size.
     """
-    if len(major.members) <= len(minor.members) or not membership.settled(major) or abs(major.began - minor.began) > 60:
+    if abs(major.began - minor.began) > RIVALS_S:
         return False
     onsets = minor.onsets
+    own, others = (sum(onset.clear for onset in picks) for picks in (onsets, major.onsets))
+    if others <= max(own, 1) or (own > 1 and not membership.settled(major)):
+        return False
     explained = membership.later_waves(fitter, major, onsets)
     return bool(explained) and sum(onset.clear and onset not in explained for onset in onsets) < 2
 
