@@ -1,5 +1,6 @@
 """Setting picks and silent stations before the locator, and judging which picks fit its answer."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -19,6 +20,7 @@ from eew.origin.swave import MAX_S_PICKS, no_s_until
 
 MAX_PICKS = 24
 MAX_SILENT = 16
+MAX_BEARINGS = 10
 MODEL_ERROR_S = 0.25
 MODEL_ERROR_SHARE = 0.035
 """Of the time by which a pick follows the first: the part of its path that the two do not share."""
@@ -78,6 +80,10 @@ class Fitter:
         picks[: len(used), search.SIGMA] = sigma_s(used, first.time)
         self._enter_amplitudes(used, picks[: len(used)])
         picks[:, search.DOUBT] = [MIN_DOUBT + 0.3 / o.snr**3 for o in used] + [S_DOUBT] * len(with_s)
+        for row, onset in zip(picks, used[:MAX_BEARINGS], strict=False):
+            if onset.back_azimuth_deg is not None:
+                angle = math.radians(onset.back_azimuth_deg)
+                row[search.TO_EAST], row[search.TO_NORTH] = math.sin(angle), math.cos(angle)
         s_rows = picks[len(used) :]
         s_rows[:, search.PHASE] = search.S
         # A long rupture's S builds up slowly, so its steepest rise may come well after its start.

@@ -29,6 +29,9 @@ COUNTDOWN_QUANTILE = 0.3
 """A countdown that runs too long does more harm than one that ends early, so it is this quantile of the arrivals."""
 ONSET_POWER, ONSET_ABSORPTION_KM, REFERENCE_KM = 1.9, 300.0, 50.0
 """Fitted to the first two seconds of P."""
+TELLING_KM, FAR_POWER = 200.0, 0.3
+"""Some slabs and shields carry P far better than other crust. So past this distance an amplitude or a pitch tells less
+about the source, as if the distance grew only by this power. Chosen."""
 _KM_PER_S = 4.0
 _DEPTH_ROWS = 48
 _COARSE = np.array([24, 24, 6])
@@ -57,9 +60,17 @@ def ln_onset_decay(distance_km: ArrayLike, depth_km: ArrayLike) -> Floats:
     return np.asarray(-ONSET_POWER * np.log(reach / REFERENCE_KM) - (reach - REFERENCE_KM) / ONSET_ABSORPTION_KM)
 
 
+def telling_km(distance_km: Floats) -> Floats:
+    """The distance as it counts for what amplitudes and pitch say of the source."""
+    return np.minimum(distance_km, TELLING_KM * (distance_km / TELLING_KM) ** FAR_POWER)
+
+
 def scatter_s(distance_km: Floats) -> Floats:
     """What a path of this length adds to the error of every pick."""
     return np.minimum(SCATTER_S_KM * distance_km, MAX_SCATTER_S)
+
+
+_LN_EXCUSED = ln_onset_decay(REACHES_KM, 0) - ln_onset_decay(telling_km(REACHES_KM), 0)
 
 
 def _apart(these: Floats, those: Floats) -> Floats:
@@ -119,6 +130,8 @@ class _Placed(NamedTuple):
     """East, north, and depth as a row of the table."""
     radii_km: Floats
     depths_km: Floats
+    ln_excused: Floats
+    """ln of the decay that lies beyond ``telling_km``."""
     density: Floats
     """Prior probability per km³."""
     ln_prior: Floats
@@ -184,7 +197,7 @@ class Locator:
 
     def _ln_odds(self, placed: _Placed, strengths: Floats, evidence: Evidence, zones: Sequence[Zone]) -> Floats:
         """All that weighs for a cell besides the fit of its times, amplitudes and silences."""
-        ln_odds = placed.ln_prior + prior.ln_by_strength(strengths, calibrated=evidence.calibrated)
+        ln_odds = placed.ln_prior + prior.ln_by_strength(strengths + placed.ln_excused, calibrated=evidence.calibrated)
         ln_odds += np.interp(np.sqrt(placed.radii_km**2 + placed.depths_km**2), REACHES_KM, evidence.ln_by_reach)
         if zones:
             ln_odds += prior.ln_by_zones(zones, evidence.place, placed.points)
@@ -207,7 +220,8 @@ class Locator:
         settings = self._settings
         density = prior.by_distance(radius, settings.max_distance_km) * prior.by_depth(depth, settings.typical_depth_km)
         volume = radius * (radius + _NEAR_KM) * (depth + _NEAR_KM)
-        return _Placed(points, radius, depth, density, np.log(density * volume))
+        ln_excused = np.interp(radius, REACHES_KM, _LN_EXCUSED)
+        return _Placed(points, radius, depth, ln_excused, density, np.log(density * volume))
 
 
 def _summarise(evidence: Evidence, samples: Floats, origins: Floats, ln_likelihood: Floats, misses: float) -> Location:

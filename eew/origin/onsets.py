@@ -56,6 +56,7 @@ class Onset:
     lasted_s: float = 0.0
     next_time: float = math.inf
     """Of the channel's next pick."""
+    back_azimuth_deg: float | None = None
     objection: str = ""
     """Why this cannot be the first sign of an earthquake, if it cannot."""
     owner: str = ""

@@ -7,7 +7,7 @@ from itertools import takewhile
 from eew.origin.chance import Strays
 from eew.origin.network import Network
 from eew.origin.onsets import FOLLOW_S, JUDGE_S, MEASURE_S, Onset, begin, follow, glance
-from eew.trigger.types import Note, Pick, Withdrawal
+from eew.trigger.types import Bearing, Note, Pick, Withdrawal
 
 YOUNG_S = 5.0
 """For this long after it arrives a pick is judged again and again, as its signal develops."""
@@ -53,6 +53,13 @@ class Pool:
             return None
         onset.objection = withdrawal.reason
         return onset
+
+    def orient(self, bearings: Sequence[Bearing]) -> None:
+        """Give picks the directions that the picker has since found. A twin picker's time may differ a little."""
+        for bearing in bearings:
+            onset = self._newest.get(bearing.channel_id)
+            if onset and abs(onset.time - bearing.time) < 0.2:
+                onset.back_azimuth_deg = bearing.back_azimuth_deg
 
     def young(self, now: float) -> list[Onset]:
         """The onsets that are still being judged, brought up to date."""

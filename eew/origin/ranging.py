@@ -9,7 +9,7 @@ import numpy as np
 
 from eew.geo import Floats
 from eew.origin.event import Event, rupture_s
-from eew.origin.locate import REACHES_KM
+from eew.origin.locate import REACHES_KM, telling_km
 from eew.origin.magnitude import S_OVER_P, local_magnitude
 from eew.origin.network import Network
 from eew.origin.onsets import Onset
@@ -43,8 +43,8 @@ UNKNOWN_MAGNITUDE = 7.0
 """Without a calibrated station, long shaking may be that of a large rupture nearby."""
 
 _BANDS = slice(LOW_BAND, HIGH_BAND + 1)
-_LN_REACHES, _LAGS_S = np.log(REACHES_KM), REACHES_KM / S_LAG_KM_S
-_ML_OF_ONE_METRE = local_magnitude(np.array(S_OVER_P), REACHES_KM, 0)
+_LN_REACHES, _LAGS_S = np.log(telling_km(REACHES_KM)), REACHES_KM / S_LAG_KM_S
+_ML_OF_ONE_METRE = local_magnitude(np.array(S_OVER_P), telling_km(REACHES_KM), 0)
 
 
 def ln_by_reach(network: Network, onsets: Sequence[Onset], event: Event | None) -> Floats:

@@ -7,15 +7,15 @@ import numpy as np
 from eew.compiled import compiled, inlined
 from eew.geo import Floats
 
-EAST, NORTH, TIME, SIGMA, PHASE, LN_AMPLITUDE, AMPLITUDE_WEIGHT, DOUBT = range(8)
+EAST, NORTH, TIME, SIGMA, PHASE, LN_AMPLITUDE, AMPLITUDE_WEIGHT, DOUBT, TO_EAST, TO_NORTH = range(10)
 """Columns of a table of picks. ``DOUBT`` is a pick's likelihood if it has nothing to do with the source, beside 1
-for a perfect fit.
+for a perfect fit. The last two are a unit vector towards the source by P's polarisation, or zero.
 
 In a table of silent stations ``TIME`` is the end of the data, ``SIGMA`` the time that a pick takes, and
 ``LN_AMPLITUDE`` the most that the station has recorded. A row for S has the time before which it had not come.
 ``DOUBT`` is how often such a station stays silent although the wave has passed it.
 """
-COLUMNS = 8
+COLUMNS = 10
 
 P, S, DECAY = range(3)
 """Planes of the table of times and ln amplitudes by depth and distance."""
@@ -27,6 +27,10 @@ seconds. ``BLUR`` is the leniency that a wide cell needs, and costs nothing. ``S
 close fit speaks against it."""
 VISIBLE = 2.0
 """A wave this many times the largest noise is picked half of the time."""
+BEARING_ERROR, BEARING_DOUBT = 0.3, 0.05
+"""The error of a direction in radians, and its likelihood if the sensor is turned or its polarity reversed. Fitted."""
+OVERHEAD_KM = 3.0
+"""A wave from this close to the station comes from below, and its direction says nothing."""
 _BLOCK = 128
 """Trials worked on together. The innermost loops run across them, so that the processor does several at once."""
 
@@ -114,6 +118,17 @@ def _by_picks(table: Floats, trials: Floats, picks: Floats) -> tuple[Floats, Flo
 
 
 @compiled
+def _weigh_bearing(trials: Floats, pick: Floats, likelihood: Floats) -> None:
+    for t in range(len(likelihood)):
+        east, north = trials[0, t] - pick[EAST], trials[1, t] - pick[NORTH]
+        squared = east * east + north * north + 1e-6
+        cosine = (east * pick[TO_EAST] + north * pick[TO_NORTH]) / math.sqrt(squared)
+        variance = BEARING_ERROR**2 + OVERHEAD_KM**2 / squared
+        fit = 1 / (1 + 2 * (1 - cosine) / (3 * variance)) ** 2
+        likelihood[t] *= BEARING_DOUBT + fit * max(BEARING_ERROR / math.sqrt(variance), 0.2)
+
+
+@compiled
 def evaluate(table: Floats, trials: Floats, picks: Floats, silent: Floats) -> Floats:
     """For each trial: ln likelihood, origin time, misses, and ln amplitude at the source.
 
@@ -124,6 +139,9 @@ def evaluate(table: Floats, trials: Floats, picks: Floats, silent: Floats) -> Fl
         block = trials[first : first + _BLOCK].T.copy()
         likelihood, origins, level = _by_picks(table, block, picks)
         steps, misses = np.empty(len(level)), np.zeros(len(level))
+        for pick in picks:
+            if pick[TO_EAST] or pick[TO_NORTH]:
+                _weigh_bearing(block, pick, likelihood)
         for station in silent:
             _measure_steps(block, station[EAST], station[NORTH], steps)
             phase, heard_until = int(station[PHASE]), station[TIME] - station[SIGMA]

@@ -86,6 +86,7 @@ class Tracker:
             pool.strays.since = min(pool.strays.since, now)
         stirred = self._watch.notice(seen.frames, now - self._max_latency_s)
         fresh = pool.admit(seen.picks, now)
+        pool.orient(seen.bearings)
         for withdrawal in seen.withdrawals:
             if (onset := pool.withdraw(withdrawal)) and not (onset.owner or onset.echo_of):
                 self._watch.distrust(onset.station, withdrawal.time)

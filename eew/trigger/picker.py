@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from eew.geo import Floats
 from eew.stations.types import MAX_RATE_HZ, MIN_RATE_HZ, Batch, Bundle, Inventory, Packet, Summary, stretches
 from eew.trigger import continuity, kernel, onset
+from eew.trigger.polarisation import Polariser
 from eew.trigger.settings import TriggerSettings
 from eew.trigger.state import INSTRUMENT_FIELDS, STATE, instrument
 from eew.trigger.types import ACCELERATION, FRAME, FRAME_S, VELOCITY, Note, Observations, Pick, Withdrawal
@@ -72,6 +73,7 @@ class Picker:
             kept = kept[states[field][kept] == self._states[field][old[kept]]]
         states[kept] = self._states[old[kept]]
         self._states, self._inventory, self._names = states, inventory, inventory.channel_ids
+        self._polariser = Polariser(inventory)
         self._enabled = states["enabled"].copy()
         self._index = {name: index for index, name in enumerate(self._names) if states["enabled"][index]}
 
@@ -141,7 +143,8 @@ class Picker:
                     # A weak onset, or one that took long to trigger, may have begun unseen in the noise.
                     uncertainty_s = 1 / self._states["rate"][channel] + 0.2 * lag_s + 0.5 / max(snr, 1) + hidden_s / 2
                     picks.append(Pick(name, time, at, snr, float(uncertainty_s)))
-        return Observations(frames, tuple(picks), tuple(withdrawals), tuple(notes))
+        bearings = self._polariser.bearings(self._states, picks, now)
+        return Observations(frames, tuple(picks), tuple(withdrawals), tuple(notes), bearings)
 
     def _summarise(self, summary: Summary, now: float) -> NDArray[np.void]:
         """A summary's peak stands for each frame of its second. It gives no picks."""

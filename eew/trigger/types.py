@@ -68,6 +68,15 @@ class Withdrawal:
 
 
 @dataclass(frozen=True, slots=True)
+class Bearing:
+    """The direction in which a pick's source lies, by the polarisation of P."""
+
+    channel_id: str
+    time: float
+    back_azimuth_deg: float
+
+
+@dataclass(frozen=True, slots=True)
 class Observations:
     """All that the picker found in one batch of packets."""
 
@@ -76,3 +85,4 @@ class Observations:
     picks: tuple[Pick, ...] = ()
     withdrawals: tuple[Withdrawal, ...] = ()
     notes: tuple[Note, ...] = ()
+    bearings: tuple[Bearing, ...] = ()
