@@ -170,6 +170,7 @@ class Forecaster:
         network, history = self._network, self._network.history
         onsets = event.onsets[:MAX_SITES]
         rows = [(s, o) for o in onsets for s in network.sensors_at[o.site] if network.calibrated[s]]
+        rows = [(s, o) for s, o in rows if network.doubted_until[s] < o.time]
         if event.magnitude is None or not rows:
             return 0.0
         sensors, picked = np.array([sensor for sensor, _ in rows]), np.array([onset.time for _, onset in rows])

@@ -9,6 +9,7 @@ from eew.geo import Floats
 from eew.origin.chance import Strays, coincidence_rate
 from eew.origin.event import Event, name_event
 from eew.origin.fitting import Fitter
+from eew.origin.instants import at_one_instant
 from eew.origin.onsets import BRIEF_S, MEASURE_S, Onset, in_order
 from eew.trigger.coincidence import window_s
 from eew.trigger.settings import TriggerSettings
@@ -46,6 +47,10 @@ class Declarer:
             group, same_wave = self._group(seed, [o for o in free if o.lasted_s >= BRIEF_S], strict=False), False
         if len(group) < settings.min_stations or not (same_wave or seed.lasted_s >= BRIEF_S):
             return Proposal()
+        if together := at_one_instant(self._fitter.network, group):
+            for onset in together:
+                onset.simultaneous = True
+            return Proposal(refusal=f"it began at the same instant at {len(together)} stations, as a calibration does")
         if (chance := self._chance(group, budget)) > budget:
             return Proposal(refusal=f"noise gives {len(group)} such picks together every {_period(chance)}")
 

@@ -72,6 +72,10 @@ class Network:
 
         self.doubted_until = np.full(len(groups), -np.inf)
         """By sensor. Until then its amplitudes are not used, because its gain seems wrong."""
+        self.gain_error = np.full(len(groups), np.nan)
+        """By sensor: how many times too high it reads, where an earthquake has shown that."""
+        self.sensor_ids = tuple(sensors)
+        self._gains = [tuple(channel.sensitivity for _, channel in group) for group in groups]
 
         self.history = PeakHistory(len(inventory))
         self.distances_km(np.zeros(3))  # loads the compiled code
@@ -80,6 +84,12 @@ class Network:
         """Keep what the same channels recorded under an earlier inventory."""
         old = np.array([other.channel_index.get(name, -1) for name in self.channel_index], dtype=np.intp)
         self.history.carry_over(other.history, old)
+        # A gain that has been corrected is trusted again.
+        known = {key: sensor for sensor, key in enumerate(zip(other.sensor_ids, other._gains, strict=True))}
+        for sensor, key in enumerate(zip(self.sensor_ids, self._gains, strict=True)):
+            if (before := known.get(key)) is not None:
+                self.doubted_until[sensor] = other.doubted_until[before]
+                self.gain_error[sensor] = other.gain_error[before]
 
     def distances_km(self, point: Floats, stations: ArrayLike | slice = slice(None)) -> Floats:
         """From a point given by ``to_space`` to stations, along the surface."""

@@ -67,6 +67,8 @@ class Onset:
     """It may be a known rupture going on, and counts again only beside a newer pick."""
     spare: bool = False
     """It joined an earthquake that had picks enough, and need not be followed."""
+    simultaneous: bool = False
+    """It began at the same instant as another station's, and is watched for longer in case it grows."""
     remark: str = ""
     """The last verdict noted of it, so that it is not noted again."""
 
@@ -132,6 +134,8 @@ def begin(network: Network, picks: Sequence[Pick], now: float) -> list[Onset]:
     ):
         sensor, station = int(network.sensor_of_channel[channel]), int(network.station_of_channel[channel])
         scale = 1.0 if network.calibrated[sensor] else NOMINAL_NOISE / noise
+        if not math.isnan(error := float(network.gain_error[sensor])):
+            scale /= error
         onsets.append(Onset(pick, channel, sensor, station, int(network.site[station]), now, noise, scale))
     return onsets
 

@@ -26,6 +26,7 @@ class Pool:
         self._counted = 0
         """How many of the onsets have been entered in the record of false picks, or passed over."""
         self._newest: dict[str, Onset] = {}
+        self._young: list[Onset] = []
 
     def carry_over(self, other: "Pool", new_stations: Sequence[int]) -> None:
         """Take over the onsets of an earlier inventory whose channels are still there."""
@@ -63,7 +64,8 @@ class Pool:
 
     def young(self, now: float) -> list[Onset]:
         """The onsets that are still being judged, brought up to date."""
-        young = self._newer_than(YOUNG_S, now)
+        held = [o for o in self._young if o.simultaneous and o.free and YOUNG_S <= now - o.received < FOLLOW_S]
+        young = self._young = held + self._newer_than(YOUNG_S, now)
         young = [onset for onset in young if not (onset.spare and onset.owner) or onset.seen_s < MEASURE_S]
         glance(self._network, [onset for onset in young if onset.seen_s < JUDGE_S])
         for onset in young:

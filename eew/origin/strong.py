@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from eew.eta.traveltimes import TravelTimes
 from eew.geo import Floats
 from eew.origin.event import Event, name_event, passage
+from eew.origin.instants import switched_on_together
 from eew.origin.locate import Location, spreading
 from eew.origin.network import Indices, Network
 from eew.origin.settings import OriginSettings
@@ -117,6 +118,7 @@ class ShakingWatch:
         rose_at = np.where(levels_g > RISE * before_g, until, rose_at)
         # A station that has always been this loud has a wrong gain, or stands beside a machine.
         sound = (self._disturbed_until[stations] < until) & (np.isfinite(rose_at) | (levels_g > 1.5 * before_g))
+        sound &= network.doubted_until[sensors] < until
         rows = np.flatnonzero(sound & (levels_g >= self._low_g) & (levels_g < MAX_G))
         rows = rows[np.argsort(levels_g[rows])]  # of a station's sensors, the strongest is written last
         fresh: Indices = stations[rows]
@@ -149,6 +151,8 @@ class ShakingWatch:
         group = [s for s in (station, *self._neighbours(station, unclaimed).tolist()) if self._rose_at[s] > oldest]
         if station not in group or len(set(network.site[group].tolist())) < self._min_stations:
             return None
+        if switched_on_together(network, np.array(group), oldest - 1, float(self._at[group].max())):
+            return None
         first = min(group, key=lambda s: (self._rose_at[s], -self._level_g[s]))
         began, depth_km = float(self._rose_at[first]), settings.typical_depth_km
         origin_time = began - float(self._times.s(UNLOCATED_KM / 2, depth_km))
@@ -173,6 +177,7 @@ class ShakingWatch:
         )
         still = (levels_g > 0) & (levels_g < min(event.shaken.values(), default=0) / UNMOVED)
         still &= network.history.lacking(network.components[sensors], event.began, until[sensors]) < MOSTLY_THERE
+        still &= network.doubted_until[sensors] < event.began
         still &= ~network.history.flat[network.components[sensors]].any(axis=1)
         count = len(set(sites[still].tolist()) - set(sites[~still & (levels_g > 0)].tolist()))
         return count if count >= len(set(network.site[shaken].tolist())) else 0

@@ -11,6 +11,7 @@ from eew.origin.associate import Associator
 from eew.origin.clocks import wrong_clocks
 from eew.origin.event import Event, rupture_s
 from eew.origin.fitting import Fitter
+from eew.origin.gains import check_gains
 from eew.origin.magnitude import Sizer
 from eew.origin.network import Network
 from eew.origin.pool import Pool
@@ -30,6 +31,7 @@ MANY, NEWS = 10, 0.1
 """From this many stations, their data are news once the logarithms of their peaks have together grown this much, which
 moves a magnitude by about 0.01."""
 CLOCK_CHECK_S = 5.0
+GAIN_CHECK_S = 60.0
 MAX_EVENTS = 24
 CANCEL_SUPPORT, CANCEL_FELT_SUPPORT, CANCEL_AFTER_S = 0.35, 0.28, 1.5
 MAX_ACTIVE_S = 300.0
@@ -99,6 +101,9 @@ class Tracker:
         judged = pool.young(now) if review else fresh + pool.grown(now)
         if judged or (review and before):
             self._associator.associate(judged, now, review=review)
+        for event in self._active():
+            if event.members and (review or fresh or len(event.members) <= FEW) and now - event.began < GAIN_CHECK_S:
+                pool.notes += check_gains(self._fitter, event, pool.onsets, now)
         changed = [event for event in self._active() if self._due(event, before.get(event, 0), now, review)]
         pending = pool.pending(now) if changed else []
         for event in changed:

@@ -19,6 +19,7 @@ from eew.replay.arrival_times import ArrivalTimes, read_arrival_times, write_arr
 from eew.replay.catalog import CatalogEvent, largest, read_catalog, write_catalog, write_event
 from eew.replay.record_folder import Contents, list_contents, read_each
 from eew.replay.record_matching import match_channels
+from eew.stations.faults import no_vertical_message
 from eew.stations.formats.detect import CATALOGS, STATIONS, WAVEFORMS, detect_file
 from eew.stations.formats.epochs import Epoch
 from eew.stations.formats.mseed import format_mseed
@@ -102,6 +103,8 @@ def open_record(source: Path | str | None = None, *, with_targets: bool = True) 
     parts = [part._replace(channel_id=channels[part.channel_id].id) for part in parts if part.channel_id in channels]
     parts = sorted(_main_period(parts, path), key=lambda part: (part.channel_id, part.start))
     inventory = Inventory([*silent, *channels.values()])
+    if message := no_vertical_message(inventory):
+        log.warning("%s: %s", path, message)
     event, catalog = _read_answers(contents, min(part.start for part in parts), max(part.end for part in parts))
     name, synthetic = _read_label(contents)
     return Record(

@@ -22,6 +22,7 @@ from eew.service.core import DATABASE
 from eew.service.player import describe_replay
 from eew.service.setup import Setup, read_setup
 from eew.shaking.advice import review
+from eew.stations.faults import no_vertical_message
 from eew.stations.settings import (
     DssSettings,
     LiveSourceSettings,
@@ -84,6 +85,8 @@ def _check_network(setup: Setup) -> Iterator[Finding]:
     if all(channel.sensitivity is None for channel in setup.inventory):
         advice = "give a model or sensitivity, or set unknown_size = true on recipients, or nobody is warned"
         yield Finding("warning", "stations", f"none is calibrated, so earthquakes get no magnitude; {advice}")
+    if message := no_vertical_message(setup.inventory):
+        yield Finding("warning" if setup.inventory.vertical.any() else "error", "stations", message)
     if unknown := trigger.station.keys() - setup.inventory.stations.keys():
         yield Finding("warning", "stations", f"[trigger.station] names {some(sorted(unknown))}, not in the inventory")
     yield Finding("ok", "targets", some([target.name for target in setup.targets]))

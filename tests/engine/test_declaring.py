@@ -10,24 +10,12 @@ from eew.eta.types import Target
 from eew.replay.packets import batches
 from eew.replay.simulate import simulate
 from eew.stations.types import Packet, Summary
+from tests.support.damage import disturbed
 from tests.support.networks import RING, T0, Run, error_km, network, place, run, source
 
 
 def shifted(record, station, late_s):
     traces = (t._replace(start=t.start + late_s) if f".{station}." in t.channel_id else t for t in record.traces)
-    return replace(record, traces=tuple(traces))
-
-
-def disturbed(inventory, shapes, seconds=60):
-    """Noise, with a shape in counts added to every channel of some stations at some time after T0."""
-    record = simulate([], inventory, start=T0 - 20, duration_s=seconds)
-    traces = []
-    for trace in record.traces:
-        samples = trace.samples.astype(float)
-        if found := shapes.get(trace.channel_id.split(".")[1]):
-            since = np.arange(len(samples)) / trace.sample_rate - 20 - found[0]
-            samples += np.where(since >= 0, found[1](np.maximum(since, 0)), 0)
-        traces.append(trace._replace(samples=np.rint(samples)))
     return replace(record, traces=tuple(traces))
 
 

@@ -28,7 +28,9 @@ _OPTIONAL = (
     *("location", "elevation_m", "sample_rate", "sensitivity", "units", "model"),
     *("vertical", "corner_hz", "clip_counts"),
 )
+_READ_ONLY = ("dip",)
 _ALIASES = {
+    "dip": ("dip_deg",),
     "network": ("net", "network_code"),
     "station": ("sta", "station_code"),
     "channel": ("cha", "chan", "channel_code"),
@@ -44,7 +46,7 @@ _NONE = "none"
 
 def parse_stations_csv(data: bytes, file: Path | str, *, strict: bool = False) -> list[Epoch]:
     """A channel for each row, or all of a model's channels for a row that names none."""
-    table = parse_table(data, file, _REQUIRED, _OPTIONAL, aliases=_ALIASES)
+    table = parse_table(data, file, _REQUIRED, _OPTIONAL + _READ_ONLY, aliases=_ALIASES)
     channels: dict[str, tuple[Channel, int]] = {}
 
     def add(row: Row) -> None:
@@ -116,7 +118,7 @@ def _channel(row: Row, code: str, instrument: Instrument | None) -> Channel:
         *_position(row, f"{network}.{station}"),
         elevation_m=row.optional_number("elevation_m", -12_000, 9_000) or 0.0,
         motion=motion_of(code),
-        vertical=row.flag("vertical", is_vertical(code)),
+        vertical=row.flag("vertical", is_vertical(code, row.optional_number("dip", -90, 90))),
     )
     instrument = instrument or _assumed_instrument(row, channel)
     if instrument:
