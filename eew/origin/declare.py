@@ -10,6 +10,7 @@ from eew.origin.chance import Strays, coincidence_rate
 from eew.origin.event import Event, name_event
 from eew.origin.fitting import Fitter
 from eew.origin.instants import at_one_instant
+from eew.origin.membership import GROWTH_S
 from eew.origin.onsets import BRIEF_S, MEASURE_S, Onset, in_order
 from eew.trigger.coincidence import window_s
 from eew.trigger.settings import TriggerSettings
@@ -41,6 +42,13 @@ class Declarer:
     def propose(self, seed: Onset, free: Sequence[Onset], budget: float) -> Proposal:
         """Try a pick with the other free ones. ``budget`` is how often a second noise may get through."""
         settings = self._settings
+        # A faint pick just before a clear one is noise, or the edge of a glitch. The clear one speaks for the station.
+        clear = {(onset.channel, onset.time) for onset in free if onset.clear}
+        faint = (onset for onset in free if not onset.clear and onset.next_time - onset.time < GROWTH_S)
+        noise = {onset for onset in faint if (onset.channel, onset.next_time) in clear}
+        if seed in noise:
+            return Proposal()
+        free = [onset for onset in free if onset not in noise]
         group, same_wave = self._group(seed, free, strict=True), True
         if len(group) < settings.min_stations:
             # Inside the window but too far apart for one P: a wrong clock, perhaps. That needs steadier signals.

@@ -136,6 +136,7 @@ class Fitter:
         crowd = np.exp(-np.hypot(east[:, None] - east, north[:, None] - north) / SAME_GROUND_KM).sum(axis=1)
         rows[:, search.LN_AMPLITUDE] = np.log([onset.amplitude for onset in onsets] / grown**GROWTH_POWER)
         rows[:, search.AMPLITUDE_WEIGHT] = grown * trust / crowd / AMPLITUDE_SCATTER**2
+        rows[[self.network.doubted_until[o.sensor] > o.time for o in onsets], search.AMPLITUDE_WEIGHT] *= 0.01
 
     def _table(self, first: Onset, stations: Sequence[int] | Indices) -> Floats:
         latitude, longitude = self.network.latitude, self.network.longitude

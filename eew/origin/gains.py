@@ -21,8 +21,10 @@ from eew.trigger.types import FRAME_S, LOW_BAND, Note
 
 WITNESSES = 4
 TOO_HIGH, TOO_LOW = 10.0, 25.0
-"""A sensor is in doubt if it reads this many times more, or less, than every witness, whatever the distances."""
-SURE_S, SURE = 3.0, 20.0
+"""A sensor is in doubt if it reads this many times more, or less, than its witnesses, whatever the distances."""
+NOISY, TOO_HIGH_IF_NOISY = 20.0, 2.5
+"""A wrong gain raises the background too. One that is this many times a like sensor's lowers the limit to that."""
+SURE_S, SURE = 3.0, 15.0
 """It is reported once this many seconds of record show a factor this large."""
 DOUBT_S, DISTRUST_S = 60.0, 86400.0
 """How long a sensor stays unused: while in doubt, and once it is reported on the word of two witnesses or more."""
@@ -44,6 +46,8 @@ class _Comparison(NamedTuple):
     """The ratio after the most that distance could add to it."""
     most: Floats
     span_s: Floats
+    noisy: NDArray[np.bool_]
+    """By sensor: its background is far above that of every witness, and they are instruments of its kind."""
     clear: NDArray[np.bool_]
     """By sensor: it stands out from its own noise."""
 
@@ -57,11 +61,13 @@ def check_gains(fitter: Fitter, event: Event, onsets: Sequence[Onset], now: floa
     sensors = np.array([sensor for sensor, _ in rows])
     seen = _compare(network, sensors, np.array([onset.time for _, onset in rows]))
     count, span_s = np.isfinite(seen.ratio).sum(axis=1), np.fmin.reduce(seen.span_s, axis=1)
-    least, most = np.fmin.reduce(seen.least, axis=1), np.fmax.reduce(seen.most, axis=1)
-    high, long_enough = seen.clear & (least > TOO_HIGH), np.fmax.reduce(seen.span_s, axis=1) >= SURE_S
+    # Of a full set of witnesses one may disagree: it may stand on soft ground, or be in S already.
+    least = np.sort(seen.least, axis=1)[np.arange(len(rows)), (count == WITNESSES).astype(np.intp)]
+    most, long_enough = np.fmax.reduce(seen.most, axis=1), np.fmax.reduce(seen.span_s, axis=1) >= SURE_S
+    high = seen.clear & (least > np.where(seen.noisy, TOO_HIGH_IF_NOISY, TOO_HIGH))
     wrong = high | ((most < 1 / TOO_LOW) & (count > 1) & (span_s >= SURE_S))
     reported = np.isfinite(network.gain_error[sensors])
-    cleared = ~wrong & (count > 0) & (~reported | (long_enough & (least < TOO_HIGH / 2) & (most > 2 / TOO_LOW)))
+    cleared = ~wrong & (count > 0) & (~reported | (long_enough & (least < TOO_HIGH_IF_NOISY) & (most > 2 / TOO_LOW)))
     network.doubted_until[sensors[cleared]], network.gain_error[sensors[cleared]] = -np.inf, np.nan
 
     for row in np.flatnonzero(wrong).tolist():
@@ -106,12 +112,14 @@ def _p_picks(fitter: Fitter, event: Event, onsets: Sequence[Onset]) -> list[Onse
 def _compare(network: Network, sensors: Indices, p: Floats) -> _Comparison:
     history, components, stations = network.history, network.components[sensors], network.station_of_sensor[sensors]
     until = np.where(components >= 0, history.until[components], np.inf).min(axis=1)
-    heard_s = history.unclipped_until(components, p - NOISE_S, np.minimum(until, p + FOLLOW_S)) - p
-    usable = (heard_s > 0) & (history.lacking(components, p, p + heard_s) <= 2 * MOSTLY_THERE)
+    heard_s = np.minimum(until - p, FOLLOW_S)
+    # A reading that is clipped or lacks data is a lower bound. It can be too high, but never too low, nor a witness.
+    sound_s = history.unclipped_until(components, p - NOISE_S, p + heard_s) - p
+    usable = (sound_s > 0) & (history.lacking(components, p, p + sound_s) <= 2 * MOSTLY_THERE)
     apart_s = np.where(usable & (stations != stations[:, None]), np.abs(p - p[:, None]), np.inf)
     witnesses = np.argsort(apart_s, axis=1, kind="stable")[:, :WITNESSES]
     own = np.broadcast_to(np.arange(len(p))[:, None], witnesses.shape)
-    span_s = np.minimum(heard_s[own], heard_s[witnesses])
+    span_s = np.minimum(heard_s[own], sound_s[witnesses])
 
     def peak(rows: Indices, seconds: Floats) -> Floats:
         flat = rows.ravel()
@@ -127,5 +135,12 @@ def _compare(network: Network, sensors: Indices, p: Floats) -> _Comparison:
     noise = history.largest(components, LOW_BAND, p - NOISE_S, p - FRAME_S)
     clear = history.largest(components, LOW_BAND, p, p + np.maximum(heard_s, 0)) > MIN_SNR * noise
     least = ratio / np.where(lead_s > 0, falls, 1)
-    most = np.where(clear[witnesses] & usable[own], ratio * np.where(lead_s < 0, falls, 1), np.inf)
-    return _Comparison(witnesses, ratio, least, np.where(known, most, np.nan), np.where(known, span_s, np.nan), clear)
+    most = np.where(
+        clear[witnesses] & (usable & (sound_s >= heard_s - FRAME_S))[own],
+        ratio * np.where(lead_s < 0, falls, 1),
+        np.inf,
+    )
+    kind = 2 * network.accelerometer[sensors] + network.school_grade[sensors]
+    louder = (kind[own] == kind[witnesses]) & (noise[own] > NOISY * noise[witnesses]) & (noise[witnesses] > 0)
+    most, span_s = np.where(known, most, np.nan), np.where(known, span_s, np.nan)
+    return _Comparison(witnesses, ratio, least, most, span_s, (louder | ~known).all(axis=1), clear)

@@ -15,7 +15,7 @@ from eew.trigger.types import ACCELERATION, FRAME_S
 INSTANT_S = 0.12
 """Two picks this close are at one instant, if their own uncertainties together are as large."""
 SHARP_S = 0.15
-"""A pick that is less certain than this marks no instant."""
+"""A pick that is less certain than this marks no instant, unless it follows one that did."""
 DISTANT_KM = 3.0
 """Between nearer stations a wave from below needs next to no time."""
 FIRST_S, GROWTH = 0.5, 3.0
@@ -26,7 +26,7 @@ ABRUPT, FULL = 30.0, 3.0
 
 def at_one_instant(network: Network, group: Sequence[Onset]) -> list[Onset]:
     """The picks of a group that began together, if the group rests on them."""
-    sharp = [onset for onset in group if onset.pick.uncertainty_s < SHARP_S]
+    sharp = [onset for onset in group if onset.pick.uncertainty_s < SHARP_S or onset.simultaneous]
     together = max(([other for other in sharp if _together(onset, other)] for onset in sharp), key=len, default=[])
     others = sum(onset.clear for onset in group if onset not in together)
     if len(together) < 2 or others >= len(together) - 1:

@@ -42,6 +42,7 @@ class Pool:
         for onset in fresh:
             if earlier := self._newest.get(onset.pick.channel_id):
                 earlier.next_time = onset.time
+                onset.simultaneous = earlier.simultaneous and earlier.free and onset.time - earlier.time < FOLLOW_S
             self._newest[onset.pick.channel_id] = onset
         self.onsets += fresh
         glance(self._network, fresh)

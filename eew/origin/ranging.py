@@ -14,6 +14,7 @@ from eew.origin.magnitude import S_OVER_P, local_magnitude
 from eew.origin.network import Network
 from eew.origin.onsets import Onset
 from eew.origin.quantiles import median
+from eew.origin.windows import outline_ends
 from eew.trigger.types import FRAME_S, HIGH_BAND, LOW_BAND, WOOD_ANDERSON
 
 STATIONS = 4
@@ -49,15 +50,16 @@ _ML_OF_ONE_METRE = local_magnitude(np.array(S_OVER_P), telling_km(REACHES_KM), 0
 
 def ln_by_reach(network: Network, onsets: Sequence[Onset], event: Event | None) -> Floats:
     """From the first P picks of an earthquake, in order of time."""
-    onsets, history = onsets[:STATIONS], network.history
+    first, history = onsets[0], network.history
+    onsets = [onset for onset in onsets if network.doubted_until[onset.sensor] < onset.time][:STATIONS]
     cuts = event.cuts if event else {}
     starts, ends = [o.time for o in onsets], [min(o.time + LISTEN_S, cuts.get(o.site, np.inf)) for o in onsets]
-    sound = history.unclipped_until([onset.channel for onset in onsets], starts, ends).tolist()
+    sound = outline_ends(history, [onset.channel for onset in onsets], starts, ends).tolist()
     records = [(o, history.series(o.channel, o.time, end)) for o, end in zip(onsets, sound, strict=True)]
     records = [(onset, rows) for onset, rows in records if len(rows) > 1]
     if event is None:
         return _by_first_seconds(records)
-    return _by_first_seconds(records) + _by_duration(network, records, onsets[0], event)
+    return _by_first_seconds(records) + _by_duration(network, records, first, event)
 
 
 def _by_first_seconds(records: Sequence[tuple[Onset, Floats]]) -> Floats:

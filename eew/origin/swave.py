@@ -38,7 +38,7 @@ def no_s_until(network: Network, onset: Onset) -> float:
     """When a horizontal first outgrew all that the vertical had shown since P; or the end of sound data."""
     channels = [channel for channel in network.components[onset.sensor].tolist() if channel >= 0]
     end = min(max(network.history.until[channels].min(), onset.time), onset.time + FOLLOW_S)
-    end = network.history.unclipped_until([channels], onset.time, end)[0]
+    end = max(network.history.unbroken_until([channels], onset.time, end)[0], onset.time)
     levels = np.array([network.history.series(c, onset.time, end - FRAME_S)[:, LOW_BAND] for c in channels])
     outgrown = levels[1:].max(axis=0) > 1.5 * np.maximum.accumulate(levels[0])
     outgrown[:2] = False

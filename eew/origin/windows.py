@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from eew.eta.traveltimes import TravelTimes
 from eew.geo import Floats
@@ -12,7 +12,7 @@ from eew.origin.event import Event, passage
 from eew.origin.network import Indices, Network
 from eew.origin.onsets import Onset
 from eew.origin.quantiles import quantile
-from eew.trigger.history import SPAN_S
+from eew.trigger.history import SPAN_S, PeakHistory
 from eew.trigger.types import FRAME_S
 
 NOISE_S = 10.0
@@ -83,3 +83,11 @@ def sound_windows(network: Network, times: TravelTimes, event: Event, onsets: Se
     shares = [history.lacking(*span, long_periods=long) for long in (False, True) for span in spans]
     cut_short |= np.maximum(shares[1], history.lacking(components, s, sound)) > MOSTLY_THERE
     return Windows(sensors, sites, components, waves.distance_km, p, p_end, s, sound, upset, cut_short, *shares)
+
+
+def outline_ends(history: PeakHistory, channels: ArrayLike, start: ArrayLike, end: ArrayLike) -> Floats:
+    """How far each channel's ``series`` shows how long shaking lasts: up to clipping, or a gap if much is missing."""
+    end = history.unclipped_until(channels, start, end)
+    heard = np.minimum(end, history.until[np.asarray(channels, dtype=np.intp)])
+    holed = history.lacking(channels, start, heard) > MOSTLY_THERE
+    return np.where(holed, history.unbroken_until(channels, start, end), end)

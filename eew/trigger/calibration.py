@@ -80,7 +80,9 @@ def resembles(state: State, first: int, onset: int) -> bool:
 
 @compiled
 def goes_on(state: State) -> bool:
-    """Whether the newest samples are still such a signal."""
+    """Whether the newest samples are still such a signal. The ocean's swell can be as pure, but does not trigger."""
+    if max(state.sta[0] / state.quiet[0], state.sta[1] / state.quiet[1]) < state.ratio:
+        return False
     length = min(max(round(RECHECK_S * state.rate), 3 * MIN_SAMPLES), RECENT - 2, state.count - 1)
     return _is_generated(state, state.count - length, math.inf)
 

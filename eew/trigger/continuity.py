@@ -113,7 +113,7 @@ def sift(state: State, counts: float) -> int:
     state.filling = False
     if state.suspect:
         state.suspect, jump = 0, abs(before - state.zero - state.previous)
-        if jump > SPIKE * state.pace and leap < 0.1 * jump:
+        if jump > SPIKE * state.pace and leap < 0.1 * jump and not state.missing:
             state.missing += 1
             return AFTER_SPIKE
         state.pace += (jump + abs(change) - state.pace) / PACE_SAMPLES

@@ -84,15 +84,16 @@ def _largest(
 
 
 @compiled
-def _unclipped_until(ring: NDArray[np.float32], channels: Rows, groups: NDArray[np.intp], spans: Floats) -> Floats:
+def _first(ring: NDArray[np.float32], channels: Rows, groups: NDArray[np.intp], flags: int, spans: Floats) -> Floats:
     starts, ends = spans[0], np.empty(len(groups))
     for group in range(len(groups)):
         start, ends[group] = max(starts[group], _LONG_AGO), max(spans[1, group], _LONG_AGO)
         for channel in groups[group]:
-            if channel >= 0 and channels[channel].clipped_at > start:
+            damaged = flags & _LACKING and channels[channel].damaged_at > start
+            if channel >= 0 and (damaged or channels[channel].clipped_at > start):
                 first = max(math.floor(start / FRAME_S), channels[channel].newest - FRAMES + 1)
                 for frame in range(first, channels[channel].newest + 1):
-                    if int(ring[channel, frame % FRAMES, _FLAGS]) & CLIPPED:
+                    if int(ring[channel, frame % FRAMES, _FLAGS]) & flags:
                         ends[group] = min(ends[group], frame * FRAME_S)
                         break
     return ends
@@ -187,7 +188,13 @@ class PeakHistory:
 
     def unclipped_until(self, channels: ArrayLike, start: ArrayLike, end: ArrayLike) -> Floats:
         """When each channel, or any of each row of channels, first clipped after ``start``; ``end`` at the latest."""
-        return _unclipped_until(self._ring, self._channels, *_spread(channels, start, end))
+        groups, spans = _spread(channels, start, end)
+        return _first(self._ring, self._channels, groups, CLIPPED, spans)
+
+    def unbroken_until(self, channels: ArrayLike, start: ArrayLike, end: ArrayLike) -> Floats:
+        """The same for clipping or a gap. Only up to then is it known that something has not arrived."""
+        groups, spans = _spread(channels, start, end)
+        return _first(self._ring, self._channels, groups, CLIPPED | _LACKING, spans)
 
     def lacking(self, channels: ArrayLike, start: ArrayLike, end: ArrayLike, *, long_periods: bool = False) -> Floats:
         """The share of the frames between two times that lack samples; for rows of channels, the worst of each row.

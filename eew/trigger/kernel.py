@@ -11,7 +11,7 @@ from eew.geo import Floats
 from eew.trigger import calibration, continuity, motion, onset
 from eew.trigger.continuity import GAP_MARK, next_time, time_of
 from eew.trigger.motion import READY_S
-from eew.trigger.state import ARMED, CANDIDATE, HOLDING, MUTED, RECENT, STATE, State
+from eew.trigger.state import ARMED, CANDIDATE, HOLDING, MUTED, NO, PERHAPS, RECENT, STATE, YES, State
 from eew.trigger.types import CLIPPED, DISPLACEMENT, FLAT, FRAME_S, GAP, LISTENING, PEAKS
 
 Rows: TypeAlias = Any
@@ -36,6 +36,8 @@ WAKE_SAMPLES = 12
 """After a flat start, this many samples tell whether they are noise, to be learned, or a signal."""
 EDGE_S, EDGE_SAMPLES = 0.05, 2
 """An onset this close to the end of a gap may have lain anywhere inside it."""
+EDGE_RATIO = 3.0
+"""Chosen. The edges of a gap ring in the picking bands, so just after one a trigger must be this much stronger."""
 FADING = 0.85
 """The share of the remembered peak displacement that is left after a frame."""
 _CACHE_LINE, _RECENT_AT = 64, STATE.itemsize - STATE["recent"].itemsize - STATE["errors"].itemsize
@@ -53,7 +55,8 @@ def _watch(state: State) -> None:
     floor = (state.quantum * state.per_count * (state.rate if state.calibrated and not state.accelerometer else 1)) ** 2
     floor = 0.05 * floor + 1e-50
     low, high = state.sta[0] / max(state.lta[0], floor), state.sta[1] / max(state.lta[1], floor)
-    if _over_threshold(state) if state.threshold_counts else max(low, high) > state.ratio:
+    ratio = state.ratio * (EDGE_RATIO if state.count - state.resumed < state.sta_s * state.rate else 1)
+    if _over_threshold(state) if state.threshold_counts else max(low, high) > ratio:
         state.phase, state.triggered, state.band = CANDIDATE, state.count - 1, 1 if high > low else 0
         state.phase_ends = state.count + max(SCREEN_SAMPLES, round(SCREEN_S * state.rate))
         state.phase_ends = max(state.phase_ends, state.woke + WAKE_SAMPLES + 1)
@@ -81,7 +84,9 @@ def _judge(state: State) -> int:
         state.phase_ends = state.count + max(1, round(0.02 * state.rate))
         return verdict
     hidden = 0 <= state.onset - state.resumed <= max(EDGE_SAMPLES, EDGE_S * state.rate)
-    state.hidden_s, state.calibrating = state.gap_s if hidden else 0.0, verdict == onset.CALIBRATION
+    state.hidden_s = state.gap_s if hidden else 0.0
+    # A slow sine begins as a pulse does.
+    state.calibrating = YES if verdict == onset.CALIBRATION else PERHAPS if verdict == onset.PULSE else NO
     state.onset_time = time_of(state, state.onset) - state.hidden_s / 2
     if verdict == onset.ONSET:
         state.phase, state.phase_ends = HOLDING, state.count + round(HOLD_S * state.rate)
@@ -93,12 +98,22 @@ def _judge(state: State) -> int:
 
 
 @compiled
+def _stays_muted(state: State) -> bool:
+    """For as long as a calibration goes on, and once more to clear its end from the filters."""
+    was, state.calibrating = state.calibrating, YES if calibration.goes_on(state) else NO
+    if was != YES and state.calibrating != YES:
+        return False
+    _mute(state, MUTE_STEP_S)
+    return True
+
+
+@compiled
 def _review(state: State) -> int:
     """Look again at a pick, now that its first seconds are known."""
     if state.resumed > state.onset:
         return onset.UNDECIDED
     if calibration.has_shown_itself(state):
-        state.calibrating, state.jump = True, 0.0
+        state.calibrating, state.jump = YES, 0.0
         _mute(state, MUTE_PULSE_S)
         return onset.CALIBRATION_AFTER_ALL
     return onset.BEATS if onset.beats(state) else onset.UNDECIDED
@@ -119,10 +134,7 @@ def _decide(state: State) -> int:
     elif state.count >= state.phase_ends:
         if state.phase == CANDIDATE:
             return _judge(state)
-        if state.phase == MUTED and state.calibrating:
-            # One more short mute after the signal's end clears it from the filters.
-            state.calibrating = calibration.goes_on(state)
-            _mute(state, MUTE_STEP_S)
+        if state.phase == MUTED and state.calibrating != NO and _stays_muted(state):
             return onset.UNDECIDED
         if state.phase == MUTED:
             state.sta[0], state.sta[1] = state.lta[0], state.lta[1]

@@ -5,11 +5,13 @@ import math
 from eew.compiled import compiled, inlined
 from eew.trigger import filters, onset, recovery
 from eew.trigger.filters import run
-from eew.trigger.state import ARMED, DRIFT_SECONDS, HOLDING, LONG_AGO, RECENT, State
+from eew.trigger.state import ARMED, DRIFT_SECONDS, HOLDING, LONG_AGO, NO, RECENT, State
 from eew.trigger.types import ACCELERATION, CLIPPED, DISPLACEMENT, GAP, LOW_BAND, SIX_SECOND, VELOCITY, WOOD_ANDERSON
 
 READY_S = 5.0
 MEAN_S = 10.0
+RAIL_AGAIN_S = 5.0
+"""Chosen. A flat top shows a rail if the last one was this recent."""
 MAX_ACCELERATION = 100.0
 """In m/s². No ground has moved so."""
 FULL_SCALE = 2.0**23
@@ -24,11 +26,12 @@ def start(state: State, time: float, rate: float, counts: float) -> None:
     state.zero, state.previous, state.extreme, state.quantum, state.flat = counts, 0.0, 0.0, 0.0, 0
     state.phase, state.earliest, state.review_at, state.speed = ARMED, 0, -1, 0.0
     state.lta[0] = state.lta[1] = 0.0
-    state.woke = state.resumed = state.recovering_from = state.recovered_at = LONG_AGO
+    state.woke = state.topped_at = state.resumed = state.recovering_from = state.recovered_at = LONG_AGO
     state.raw, state.raw_change, state.pace, state.roughness, state.displacement = counts, 0.0, 0.0, 0.0, 0.0
     state.resting = state.rested = 1.0
     state.missing = state.suspect = state.straight = state.unchanged = 0
-    state.filling = state.clipped = state.calibrating = False
+    state.filling = state.clipped = state.railing = False
+    state.calibrating = NO
     filters.design(state)
     filters.settle(state)
 
@@ -49,7 +52,7 @@ def at_full_scale(state: State, counts: float) -> bool:
 
 @inlined
 def _clipped(state: State, counts: float, change: float) -> bool:
-    """At full scale, or stopped dead at its largest value yet."""
+    """At full scale, or stopped dead at its largest value for the second time. Once may be a fill."""
     swing = abs(counts - state.zero)
     flat_top = (
         counts != 0
@@ -58,10 +61,12 @@ def _clipped(state: State, counts: float, change: float) -> bool:
         and swing >= 0.98 * state.extreme
         and state.speed > 50 * state.quantum
     )
+    if flat_top and state.flat == 2:
+        state.railing, state.topped_at = state.count - state.topped_at < RAIL_AGAIN_S * state.rate, state.count
     if change != 0:
         state.speed = max(abs(change), state.speed / 2)
     state.extreme = max(swing, state.extreme * (1 - 1e-5))
-    return bool(flat_top or at_full_scale(state, counts))
+    return bool((flat_top and state.railing) or at_full_scale(state, counts))
 
 
 @inlined

@@ -25,6 +25,7 @@ SHORT_PERIOD_HZ = 1.0
 """Taken as the corner of a sensor whose band code says short-period, and whose response is not known."""
 
 ARMED, CANDIDATE, HOLDING, MUTED = range(4)
+NO, PERHAPS, YES = range(3)
 
 _INSTRUMENT = [
     ("enabled", "?"),
@@ -65,7 +66,8 @@ _SIFTING = [
     ("unchanged", "i8"),  # samples running that are the same, sound or not
     ("filling", "?"),
     ("clipped", "?"),
-    ("calibrating", "?"),
+    ("railing", "?"),
+    ("topped_at", "i8"),  # the last flat top
 ]
 _RECOVERY = [
     ("recovering_from", "i8"),
@@ -93,6 +95,7 @@ _TRIGGER = [
     ("earliest", "i8"),  # no onset is sought before this sample
     ("onset", "i8"),
     ("onset_time", "f8"),
+    ("calibrating", "i8"),  # while muted: NO, PERHAPS or YES
     ("hidden_s", "f8"),
     ("review_at", "i8"),
     ("jump", "f8"),  # the largest change in the last glitch
