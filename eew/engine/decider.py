@@ -16,6 +16,7 @@ from eew.origin.event import Event, passage
 from eew.origin.locate import Location
 from eew.origin.network import Network
 from eew.origin.prior import read_seismicity
+from eew.origin.sensor_faults import sensor_faults
 from eew.origin.strong import pga_g
 from eew.origin.tracker import REVIEW_S, Tracker
 from eew.origin.types import Arrival, Solution
@@ -99,6 +100,7 @@ class Decider:
             pga_g=network.by_station(np.where(peak_g > 0, peak_g, np.nan)),
             clipped_at=network.by_station(np.fmax.reduce(history.clipped_at[network.components], axis=1)),
             clock_offset_s=offsets_s,
+            faults=tuple(sensor_faults(network)),
         )
 
     def _new_tracker(self, inventory: Inventory) -> Tracker:

@@ -15,6 +15,7 @@ from eew.geo import Floats
 from eew.origin.types import Solution
 from eew.shaking.intensity import SCALES
 from eew.shaking.settings import Measure, ScaleName
+from eew.stations.types import SensorFault
 from eew.trigger.types import Note, Pick
 
 EventState = Literal["active", "cancelled", "ended"]
@@ -133,3 +134,5 @@ class NetworkState:
     """When a channel last clipped."""
     clock_offset_s: Floats
     """How late the station's clock seems to be, where an earthquake has shown it to be wrong."""
+    faults: tuple[SensorFault, ...] = ()
+    """Not a column: an entry for each channel or sensor that is out of order."""

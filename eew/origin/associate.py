@@ -62,6 +62,9 @@ class Associator:
     def _extend(self, event: Event, onsets: list[Onset], now: float, review: bool) -> None:
         pool, age_s = self._pool, now - event.began
         moved = review and age_s < 2 * EARLY_S and membership.weed(event, pool.notes)
+        if moved and len(event.members) == 1:  # The true P may have come after the noise that was taken for it.
+            clear = [onset for onset in pool.onsets if onset.free and onset.clear]
+            membership.claim(self._fitter, event, clear, pool.notes, moved=False)
         if moved and len(event.members) < 2:
             self.cancel(event, "all but one of its picks were noise", now)
             return

@@ -17,6 +17,7 @@ from eew.origin.prior import Seismicity, Zone
 from eew.origin.ranging import ln_by_reach
 from eew.origin.settings import OriginSettings
 from eew.origin.swave import MAX_S_PICKS, no_s_until
+from eew.origin.windows import amplitude_trust
 
 MAX_PICKS = 24
 MAX_SILENT = 16
@@ -136,7 +137,7 @@ class Fitter:
         crowd = np.exp(-np.hypot(east[:, None] - east, north[:, None] - north) / SAME_GROUND_KM).sum(axis=1)
         rows[:, search.LN_AMPLITUDE] = np.log([onset.amplitude for onset in onsets] / grown**GROWTH_POWER)
         rows[:, search.AMPLITUDE_WEIGHT] = grown * trust / crowd / AMPLITUDE_SCATTER**2
-        rows[[self.network.doubted_until[o.sensor] > o.time for o in onsets], search.AMPLITUDE_WEIGHT] *= 0.01
+        rows[:, search.AMPLITUDE_WEIGHT] *= amplitude_trust(self.network, onsets)
 
     def _table(self, first: Onset, stations: Sequence[int] | Indices) -> Floats:
         latitude, longitude = self.network.latitude, self.network.longitude

@@ -10,7 +10,7 @@ import numpy as np
 
 from eew.origin.network import Indices, Network
 from eew.origin.onsets import Onset
-from eew.trigger.types import ACCELERATION, FRAME_S
+from eew.trigger.types import ACCELERATION, FRAME_S, HIGH_BAND, LOW_BAND, VELOCITY
 
 INSTANT_S = 0.12
 """Two picks this close are at one instant, if their own uncertainties together are as large."""
@@ -35,13 +35,18 @@ def at_one_instant(network: Network, group: Sequence[Onset]) -> list[Onset]:
     if network.distances_km(network.points[stations[0]], stations).max() < DISTANT_KM:
         return []
     components, times = network.components[[o.sensor for o in together]], np.array([o.time for o in together])
-    first = network.band(components, times, times + FIRST_S)
-    later = network.band(components, times, np.maximum(network.history.until[components].max(axis=1), times))
-    whole = network.history.lacking(components, times, times + FIRST_S) == 0
-    return [] if 2 * np.count_nonzero(whole & (later > GROWTH * first)) >= len(together) else together
+    history = network.history
+    grown, until = history.lacking(components, times, times + FIRST_S) == 0, history.until[components].max(axis=1)
+    # A sweep of frequencies grows in acceleration or in velocity, but not in both.
+    for kind in ((LOW_BAND, HIGH_BAND), (VELOCITY, VELOCITY)):
+        first = history.largest(components, kind, times, times + FIRST_S)
+        grown &= history.largest(components, kind, times, until) >= GROWTH * first
+    return [] if 2 * np.count_nonzero(grown) >= len(together) else together
 
 
 def _together(one: Onset, other: Onset) -> bool:
+    if one.simultaneous and other.simultaneous:
+        return True
     return abs(one.time - other.time) <= min(one.pick.uncertainty_s + other.pick.uncertainty_s, INSTANT_S)
 
 

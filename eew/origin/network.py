@@ -44,6 +44,7 @@ class Network:
         self.site = site_numbers(self.latitude, self.longitude, same_site_km)
         self.points = to_space(self.latitude, self.longitude)
 
+        self.channel_ids = inventory.channel_ids
         self.channel_index = {name: index for index, name in enumerate(inventory.channels)}
         station_index = {name: index for index, name in enumerate(self.station_ids)}
         self.station_of_channel = np.array([station_index[c.station_id] for c in inventory], dtype=np.intp)

@@ -10,7 +10,7 @@ from eew.eta.traveltimes import TravelTimes
 from eew.geo import Floats
 from eew.origin.event import Event, passage
 from eew.origin.network import Indices, Network
-from eew.origin.onsets import Onset
+from eew.origin.onsets import MEASURE_S, Onset
 from eew.origin.quantiles import quantile
 from eew.trigger.history import SPAN_S, PeakHistory
 from eew.trigger.types import FRAME_S
@@ -83,6 +83,13 @@ def sound_windows(network: Network, times: TravelTimes, event: Event, onsets: Se
     shares = [history.lacking(*span, long_periods=long) for long in (False, True) for span in spans]
     cut_short |= np.maximum(shares[1], history.lacking(components, s, sound)) > MOSTLY_THERE
     return Windows(sensors, sites, components, waves.distance_km, p, p_end, s, sound, upset, cut_short, *shares)
+
+
+def amplitude_trust(network: Network, onsets: Sequence[Onset]) -> Floats:
+    """From near 0 to 1: an onset's amplitude says less if a gap cuts into it, and nothing if its gain is in doubt."""
+    times, seen_s = np.array([(onset.time, min(onset.seen_s, MEASURE_S)) for onset in onsets]).T
+    there = 1 - network.history.lacking([onset.channel for onset in onsets], times, times + seen_s)
+    return np.maximum(there**2 * (network.doubted_until[[onset.sensor for onset in onsets]] < times), 0.01)
 
 
 def outline_ends(history: PeakHistory, channels: ArrayLike, start: ArrayLike, end: ArrayLike) -> Floats:

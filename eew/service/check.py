@@ -32,7 +32,7 @@ from eew.stations.settings import (
     SerialSettings,
     ShakeSettings,
 )
-from eew.stations.sources.diagnosis import Finding
+from eew.stations.sources.diagnosis import Finding, examine_clock
 from eew.stations.sources.factory import make_source
 from eew.stations.sources.matching import compile_patterns
 from eew.store.database import Store
@@ -62,6 +62,7 @@ async def check(config: Config, timeout_s: float) -> list[Finding]:
     trials = [_check_source(source, setup, timeout_s, busy) for source in config.source]
     for found in await asyncio.gather(*trials, _check_delivery(setup), check_cluster(config)):
         findings += found
+    findings += examine_clock(findings)
     if not (config.operator or os.environ.get(TOKEN_VARIABLE)):
         advice = f"nobody can cancel a false alarm; set {TOKEN_VARIABLE}, or add an [[operator]]"
         findings.append(Finding("warning", "operators", advice))

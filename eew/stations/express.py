@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from eew.compiled import compiled
 from eew.stations.types import Bundle, Inventory
 
-_CHANNEL = np.dtype([("station", "i8"), ("expected", "f8"), ("rate", "f8")])
-"""``rate`` is NaN for a channel that is not in the lane."""
+_CHANNEL = np.dtype([("station", "i8"), ("expected", "f8"), ("rate", "f8"), ("record_s", "f8")])
+"""``rate`` is NaN for a channel that is not in the lane. ``record_s`` is its longest packet, in the lane or out."""
 
 
 class Passed(NamedTuple):
@@ -49,6 +49,7 @@ def _admit(
             channel.rate = math.nan  # Its later packets must not overtake this one.
             continue
         plain[n], channel.expected, tally = True, end, passed[channel.station]
+        channel.record_s = max(channel.record_s, end - starts[n])
         tally.packets += 1
         tally.heard_at, tally.latency_s, tally.source = now, now - end, source
         tally.least_latency_s = min(tally.least_latency_s, now - end)
@@ -70,6 +71,7 @@ class Express:
         sizes = np.array([len(station.channels) for station in inventory.stations.values()], np.int64)
         self._lane["station"], self._lane["rate"] = np.repeat(np.arange(len(sizes)), sizes), math.nan
         self._passed = np.full(len(sizes), np.array(Passed(), _PASSED))
+        self._record_s = np.zeros(len(sizes))
         self._unreported = False
 
     def enter(self, channel: int, expected: float, rate: float) -> None:
@@ -88,6 +90,18 @@ class Express:
         self._unreported, times = True, (float(now), float(limits_s[0]), float(limits_s[1]))
         columns = bundle.channels, bundle.starts, bundle.rates, bundle.counts
         return _admit(self._lane, self._passed, *columns, times, self.sources.index(source))
+
+    def note_record(self, channel: int, length_s: float) -> None:
+        """Count the length of a packet that did not come through the lane."""
+        self._lane["record_s"][channel] = max(self._lane["record_s"][channel], length_s)
+
+    def new_record_lengths(self) -> Iterator[tuple[str, float]]:
+        """By station id, where it has changed: the longest packet of the channel that sends most often."""
+        shortest, heard = np.full(len(self._stations), np.inf), self._lane[self._lane["record_s"] > 0]
+        np.minimum.at(shortest, heard["station"], heard["record_s"])
+        changed = np.flatnonzero(np.isfinite(shortest) & (shortest != self._record_s))
+        self._record_s = shortest
+        return zip(map(self._stations.__getitem__, changed.tolist()), shortest[changed].tolist(), strict=True)
 
     def report(self) -> Iterator[tuple[str, Passed]]:
         """What has passed since the last report, by station id."""

@@ -10,11 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eew.geo import Floats
+from eew.stations import faults
 from eew.stations.intake import FAULTS, Intake, Tally
+from eew.stations.types import SensorFault
 from eew.times import iso
 
 NetworkHealth = Literal["ok", "degraded", "blind"]
-StationState = Literal["ok", "warming", "late", "future", "silent", "waiting"]
+StationState = Literal["ok", "warming", "late", "future", "silent", "waiting", "flat", "railed", "no_vertical"]
 
 _SEVERITY: dict[NetworkHealth, int] = {"ok": 0, "degraded": 1, "blind": 2}
 _CLOCK_WINDOW_S = 60.0
@@ -26,6 +28,9 @@ _TROUBLE: dict[StationState, str] = {
     "late": "late",
     "future": "stamped in the future",
     "warming": "warming up",
+    "flat": "flat",
+    "railed": "railed",
+    "no_vertical": "with no vertical",
 }
 
 
@@ -42,6 +47,8 @@ class EngineColumns(Protocol):
     def clipped_at(self) -> Floats: ...
     @property
     def clock_offset_s(self) -> Floats: ...
+    @property
+    def faults(self) -> Sequence[SensorFault]: ...
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,6 +83,7 @@ class Health:
         self._columns: EngineColumns | None = None
         self._rows: dict[str, int] = {}
         self._always_late: set[str] = set()
+        self._faults = faults.StationFaults()
 
     def update(self, now: float, columns: EngineColumns, sources_down: Sequence[str] = ()) -> Change | None:
         """Judge the network. ``sources_down`` names the sources whose state is ``down``."""
@@ -84,6 +92,10 @@ class Health:
         self._columns = columns
         ready = {name for name, is_ready in zip(columns.station_ids, columns.ready.tolist(), strict=True) if is_ready}
         self.states = {name: self._state(tally, name in ready, now) for name, tally in self._intake.tallies.items()}
+        self._faults.update(self._intake.inventory, columns.faults)
+        for name, state in self._faults.states.items():
+            if self.states.get(name) in ("ok", "warming"):
+                self.states[name] = state
         self._watch_clocks(now)
         self._judge(sources_down)
         return self._announce(now)
@@ -102,7 +114,7 @@ class Health:
         }
 
     def _state(self, tally: Tally, ready: bool, now: float) -> StationState:
-        recent = now - self._intake.settings.silence_s
+        recent = now - faults.silence_limit_s(self._intake.settings.silence_s, tally.record_s)
         if tally.live_at >= recent:
             return "ok" if ready else "warming"
         if tally.future_at >= recent:
@@ -127,13 +139,21 @@ class Health:
         parts = [f"{self.working} of {total} stations working"]
         parts += [f"{counts[state]} {words}" for state, words in _TROUBLE.items() if counts[state]]
         parts += [f"{name} is down" for name in sources_down]
-        if max(counts["future"], counts["late"]) > max(1, total / 2):
+        parts += self._faults.remarks()
+        tallies = self._intake.tallies
+        heard = (tallies[name] for name, state in self.states.items() if state not in ("silent", "waiting"))
+        offset_s = faults.host_clock_offset_s([tally.latency_s for tally in heard])
+        if offset_s is not None:
+            parts.append(faults.host_clock_message(offset_s))
+        elif max(counts["future"], counts["late"]) > max(1, total / 2):
             parts.append("check this machine's clock")
         if self.working < settings.min_stations:
             self.state = "blind"
             parts.append(f"detection needs {settings.min_stations}")
         else:
             self.state = "degraded" if sources_down or self.working < settings.degraded_below * total else "ok"
+            if abs(offset_s or 0) > faults.CLOCK_OFF_S:  # Every countdown would be wrong by as much.
+                self.state = "degraded"
             if not self._can_size():
                 self.state = "degraded" if settings.needs_magnitude else self.state
                 parts.append("no working station is calibrated, so earthquakes get no magnitude")
@@ -188,6 +208,7 @@ class Health:
             "clipped_at": None if clipped_at is None else iso(clipped_at),
             "clock_suspect": suspicion is not None,
             "clock_note": suspicion,
+            "faults": self._faults.messages(station_id),
             "packets": tally.packets,
             "gap_s": round(tally.gap_s, 3),
             **{fault: getattr(tally, fault) for fault in FAULTS},

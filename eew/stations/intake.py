@@ -67,6 +67,8 @@ class Tally:
     least_latency_s: float = math.inf
     """The least since the health monitor last reset it."""
     source: str = ""
+    record_s: float = 0.0
+    """The longest that its quickest channel takes to fill a packet."""
 
 
 @dataclass(slots=True)
@@ -74,6 +76,7 @@ class _Stream:
     tally: Tally
     expected: float = -math.inf
     rate: float = 0.0
+    record_s: float = 0.0
     last_gap: tuple[float, float] = (0.0, 0.0)
     express: int | None = None
     """The channel's number while it is in the fast lane, which then keeps ``expected``."""
@@ -130,6 +133,8 @@ class Intake:
             tally.live_at = passed.live_at if passed.packets > passed.stale else tally.live_at
             tally.least_latency_s = min(tally.least_latency_s, passed.least_latency_s)
             tally.source = self._express.sources[passed.source]
+        for station_id, record_s in self._express.new_record_lengths():
+            self._tallies[station_id].record_s = record_s
         return self._tallies
 
     def reconfigure(
@@ -148,6 +153,7 @@ class Intake:
         self._tallies = {name: tallies.get(name) or Tally() for name in inventory.stations}
         for stream in self._waveforms.values():
             self._leave_express(stream)
+            stream.record_s = 0.0
         self._express = Express(inventory)
         known = inventory.channels
         self._waveforms = {name: stream for name, stream in self._waveforms.items() if name in known}
@@ -298,6 +304,9 @@ class Intake:
 
     def _pass(self, stream: _Stream, data: Data, end: float, now: float, source: str) -> None:
         stream.expected = end
+        if end - data.start > stream.record_s:
+            stream.record_s = end - data.start
+            self._express.note_record(self.inventory.numbers[data.channel_id], stream.record_s)
         tally = stream.tally
         tally.packets += 1
         tally.heard_at, tally.source = now, source

@@ -359,7 +359,7 @@ class HealthSettings(Settings):
     reorder_s: float = Field(0.4, ge=0, le=5)
     """How long a channel waits for a missing packet. Other channels never wait."""
     silence_s: float = Field(20.0, gt=0)
-    """A station that sends nothing for this long is silent."""
+    """A station is silent when it has sent nothing for this long, or for two of its own records if that is longer."""
     min_stations: int = Field(2, ge=1)
     """With fewer working stations the network is blind."""
     degraded_below: float = Field(0.8, ge=0, le=1)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
 from itertools import groupby
-from typing import Any, NamedTuple, cast
+from typing import Any, Literal, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -69,6 +69,17 @@ class Station:
     longitude: float
     elevation_m: float
     channels: tuple[Channel, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class SensorFault:
+    """Something that the engine has found wrong with a channel or, for a gain, with a sensor."""
+
+    station_id: str
+    subject: str
+    kind: Literal["flat", "railed", "wrong gain"]
+    factor: float = 1.0
+    """For a wrong gain, how many times the truth the sensor reads."""
 
 
 class Inventory:

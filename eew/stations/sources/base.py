@@ -10,6 +10,7 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
+from eew.stations.faults import SampleRanges, silence_limit_s
 from eew.stations.intake import Data, Intake
 from eew.stations.settings import LiveSourceSettings
 from eew.stations.sources.diagnosis import Finding, examine_data
@@ -123,7 +124,7 @@ class LiveSource(ABC):
     def status(self, now: float) -> SourceStatus:
         """State and counters."""
         state, problem = self._state, self._last_failure if self._state == "down" else None
-        if state in ("waiting", "receiving") and now - max(self._heard_at, self._opened_at) > self._silence_s:
+        if state in ("waiting", "receiving") and self._is_silent(now):
             state, problem = "silent", next(reversed(self._complaints.values()), None) or self._silence_advice()
         heard_at = iso(self._heard_at) if self._counters["packets"] else None
         return SourceStatus(self.name, self._kind, state, self.exercise, problem, heard_at, dict(self._counters))
@@ -133,8 +134,9 @@ class LiveSource(ABC):
         intake, meter = Intake(inventory, None, *limits_s), LatencyMeter(inventory)
         intake.tap = meter.note
         expected = list(map(Matcher(inventory).named, self._expected(inventory)))
-        channels = await self._sample(intake, expected, timeout_s)
-        findings = [Finding("warning", self.name, text) for text in self._complaints.values()]
+        ranges = SampleRanges(inventory)
+        channels = await self._sample(intake, expected, ranges, timeout_s)
+        findings = [Finding("warning", self.name, text) for text in (*self._complaints.values(), *ranges.messages())]
         if not self._counters["packets"]:
             refused = self._counters["refused"] or self._counters["drill_refused"]
             advice = "all that came was refused, as follows" if refused else self._silence_advice()
@@ -144,7 +146,7 @@ class LiveSource(ABC):
             findings.append(Finding("warning", self.name, self._last_failure))
         return findings + examine_data(self.name, intake, expected, channels) + meter.findings(self.name, self._kind)
 
-    async def _sample(self, intake: Intake, expected: list[str], timeout_s: float) -> set[str]:
+    async def _sample(self, intake: Intake, expected: list[str], ranges: SampleRanges, timeout_s: float) -> set[str]:
         stations = intake.inventory.stations
         wanted = {channel.id for name in expected if name in stations for channel in stations[name].channels}
         heard: set[str] = set()
@@ -152,13 +154,22 @@ class LiveSource(ABC):
         try:
             while (waited_s := time.monotonic() - began) < timeout_s and not self._given_up():
                 await asyncio.sleep(0.05)
-                heard.update(data.channel_id for data in intake.drain(time.time()))
+                ranges.add(arrived := intake.drain(time.time()))
+                heard.update(data.channel_id for data in arrived)
                 if wanted and heard >= wanted and waited_s > _CHECK_SAMPLE_S:
                     break
         finally:
             task.cancel()
             await asyncio.wait([task])
         return heard
+
+    def _is_silent(self, now: float) -> bool:
+        """Whether nothing has come for longer than the settings allow, and than its streams need to fill a record."""
+        quiet_s = now - max(self._heard_at, self._opened_at)
+        if quiet_s <= self._silence_s:
+            return False
+        lengths_s = (tally.record_s for tally in self._intake.tallies.values() if tally.source == self.name)
+        return quiet_s > silence_limit_s(self._silence_s, min(lengths_s, default=0.0))
 
     def _given_up(self) -> bool:
         """Whether a check has seen every way of connecting fail."""

@@ -1,9 +1,10 @@
 """Turns a few seconds of a source's data into advice for ``eew check``."""
 
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
+from eew.stations.faults import host_clock_message, host_clock_offset_s
 from eew.stations.intake import Intake
 from eew.stations.types import station_of
 
@@ -19,6 +20,20 @@ class Finding:
     message: str
 
 
+@dataclass(frozen=True, slots=True)
+class Timed(Finding):
+    """A finding on a source's timing, with the age of each station's data on arrival, for :func:`examine_clock`."""
+
+    ages_s: tuple[float, ...] = field(default=(), compare=False, repr=False)
+
+
+def examine_clock(findings: Sequence[Finding]) -> list[Finding]:
+    """Whether all the sources together show this machine's clock to be wrong."""
+    ages_s = [age_s for finding in findings if isinstance(finding, Timed) for age_s in finding.ages_s]
+    offset_s = host_clock_offset_s(ages_s)
+    return [] if offset_s is None else [Finding("warning", "clock", host_clock_message(offset_s))]
+
+
 def examine_data(source: str, intake: Intake, expected: Sequence[str], channels: Collection[str]) -> list[Finding]:
     """What the data that reached ``intake`` shows, given the stations promised and the channels that were heard."""
     findings = [
@@ -31,7 +46,12 @@ def examine_data(source: str, intake: Intake, expected: Sequence[str], channels:
         latency_s = max(intake.tallies[name].least_latency_s for name in live)
         findings.append(Finding("ok", source, f"live data from {_some(live)}, at most {max(latency_s, 0):.1f} s old"))
     level: Literal["warning", "error"] = "warning" if live else "error"
-    return findings + [Finding(level, source, text) for text in _faults(intake, expected, channels)]
+    findings += [Finding(level, source, text) for text in _faults(intake, expected, channels)]
+    heard = (tally for tally in intake.tallies.values() if tally.packets or tally.future)
+    ages_s = (min(tally.least_latency_s, tally.latency_s) for tally in heard)
+    if findings:
+        findings[0] = Timed(findings[0].level, source, findings[0].message, tuple(ages_s))
+    return findings
 
 
 def _faults(intake: Intake, expected: Sequence[str], channels: Collection[str]) -> Iterator[str]:

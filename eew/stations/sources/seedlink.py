@@ -196,7 +196,7 @@ class SeedLinkSource(LiveSource):
         try:
             while not (await asyncio.wait([reader], timeout=min(nudge_s or 1, _WATCH_S)))[0]:
                 now = time.time()
-                if now - max(self._heard_at, self._opened_at) > self._silence_s:
+                if self._is_silent(now):
                     raise SeedLinkError(f"no data for {self._silence_s:g} s")
                 if inventory is not self._intake.inventory:
                     inventory = self._intake.inventory

@@ -42,6 +42,8 @@ class StationStatus(Reply):
     clipped_at: Stamp | None
     clock_suspect: bool
     clock_note: str | None
+    faults: list[str]
+    """What is wrong with its sensors, and what to do: flat, railed, a wrong gain, or no vertical."""
     packets: int
     gaps: int
     gap_s: float
