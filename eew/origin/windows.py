@@ -20,6 +20,8 @@ NOISE_S = 10.0
 RECOVERY_S = 300.0
 MOSTLY_THERE = 0.25
 """Chosen. A window that lacks less than this share of its frames has most likely shown its peak, or one close to it."""
+BRIEF_OUTLINE_S = 3.0
+"""Chosen. Shaking this short is no sign of distance, so a gap may keep its level for so long after P."""
 UNKNOWN_NOISE = 0.8
 """Chosen. Where this share of the background is missing, long periods cannot be told from it."""
 
@@ -89,7 +91,8 @@ def amplitude_trust(network: Network, onsets: Sequence[Onset]) -> Floats:
     """From near 0 to 1: an onset's amplitude says less if a gap cuts into it, and nothing if its gain is in doubt."""
     times, seen_s = np.array([(onset.time, min(onset.seen_s, MEASURE_S)) for onset in onsets]).T
     there = 1 - network.history.lacking([onset.channel for onset in onsets], times, times + seen_s)
-    return np.maximum(there**2 * (network.doubted_until[[onset.sensor for onset in onsets]] < times), 0.01)
+    believed = network.doubted_until[[onset.sensor for onset in onsets]] < times
+    return np.asarray(np.maximum(there**2 * believed, 0.01))
 
 
 def outline_ends(history: PeakHistory, channels: ArrayLike, start: ArrayLike, end: ArrayLike) -> Floats:
@@ -97,4 +100,5 @@ def outline_ends(history: PeakHistory, channels: ArrayLike, start: ArrayLike, en
     end = history.unclipped_until(channels, start, end)
     heard = np.minimum(end, history.until[np.asarray(channels, dtype=np.intp)])
     holed = history.lacking(channels, start, heard) > MOSTLY_THERE
-    return np.where(holed, history.unbroken_until(channels, start, end), end)
+    broken_at = np.maximum(history.unbroken_until(channels, start, end), np.add(start, BRIEF_OUTLINE_S))
+    return np.where(holed, np.minimum(broken_at, end), end)
