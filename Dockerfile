@@ -3,7 +3,10 @@ WORKDIR /src
 COPY pyproject.toml constraints.txt README.md ./
 COPY eew eew
 COPY replay_data replay_data
-RUN python -m venv /opt/eew && /opt/eew/bin/pip install --no-cache-dir --constraint constraints.txt .
+# Wheels alone, since there is no compiler here; on ARM that leaves ObsPy out. The libraries' own tests are not needed.
+RUN python -m venv --without-pip /opt/eew \
+    && pip --python /opt/eew/bin/python install --no-cache-dir --only-binary :all: --constraint constraints.txt . \
+    && find /opt/eew -type d -name tests -prune -exec rm -r {} +
 
 FROM python:3.11-slim-bookworm
 COPY --from=build /opt/eew /opt/eew
@@ -23,5 +26,6 @@ VOLUME /data
 EXPOSE 8000 1883 8888/udp
 HEALTHCHECK --interval=15s --timeout=5s --start-period=120s \
     CMD ["python", "-c", "import os, urllib.request as r; r.urlopen(os.getenv('EEW_URL', 'http://127.0.0.1:8000') + '/healthz', timeout=4)"]
+# Reload with `docker exec NAME eew reload`. After `docker kill --signal HUP`, Docker would no longer restart it.
 ENTRYPOINT ["eew"]
 CMD ["serve"]

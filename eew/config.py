@@ -9,10 +9,10 @@ from eew.engine.settings import EngineSettings
 from eew.notify.settings import Intensity, Language, Line, NotifySettings, email_address
 from eew.settings import ConfigPath, Secret, Settings
 from eew.stations.settings import HealthSettings, Host, ShareSettings, Sources, split_address
+from eew.tokens import DIGEST, STRONG_TOKEN_LENGTH, digest, is_strong
 from eew.tomlfile import read_toml
 
 TOKEN_VARIABLE = "EEW_OPERATOR_TOKEN"
-STRONG_TOKEN_LENGTH = 16
 NATS_PORT = 4222
 
 
@@ -144,15 +144,20 @@ class Operator(Settings):
     name: Line
     """What the audit log calls them."""
     token: Secret
-    """Their bearer token, of at least 16 characters."""
+    """Their bearer token, of at least 16 characters; or `"sha256:"` and the token's digest in hexadecimal."""
 
     @field_validator("token")
     @classmethod
     def _strong(cls, token: SecretStr) -> SecretStr:
-        text = token.get_secret_value()
-        if len(text) < STRONG_TOKEN_LENGTH or not all("!" <= character <= "~" for character in text):
+        if not is_strong(token.get_secret_value()):
             raise ValueError(f"must be at least {STRONG_TOKEN_LENGTH} ASCII characters with no spaces")
         return token
+
+    @property
+    def token_digest(self) -> str:
+        """What the digest of a token that is presented must equal."""
+        text = self.token.get_secret_value()
+        return text if DIGEST.fullmatch(text) else digest(text)
 
 
 class Config(NotifySettings, EngineSettings):
@@ -190,7 +195,7 @@ class Config(NotifySettings, EngineSettings):
     @field_validator("operator")
     @classmethod
     def _distinct(cls, operators: tuple[Operator, ...]) -> tuple[Operator, ...]:
-        if min(len({one.name for one in operators}), len({one.token for one in operators})) < len(operators):
+        if min(len({one.name for one in operators}), len({one.token_digest for one in operators})) < len(operators):
             raise ValueError("each operator needs a name and a token of their own")
         return operators
 

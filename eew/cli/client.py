@@ -11,6 +11,7 @@ from eew.cli.options import find_config
 from eew.errors import UserError
 from eew.service import ports
 from eew.tables.text import read_text
+from eew.tokens import TOKEN_FILE, read_token
 
 TOKEN_VARIABLE = "EEW_OPERATOR_TOKEN"
 _TIMEOUT_S = 30
@@ -20,7 +21,8 @@ class Client:
     """It follows no redirect and uses no proxy, either of which would hand the token to someone else."""
 
     def __init__(self, url: str | None, config: Path | None) -> None:
-        self.url = (url or _configured_url(find_config(config))).rstrip("/")
+        self._config = find_config(config)
+        self.url = (url or _configured_url(self._config)).rstrip("/")
         try:
             self._parts = urlsplit(self.url)
             usable = self._parts.scheme in ("http", "https") and self._parts.hostname and self._parts.port != 0
@@ -31,13 +33,19 @@ class Client:
 
     def call(self, route: str, body: dict[str, object] | None = None) -> Any:
         """An operator's GET or, with a body, POST. Returns the JSON of the reply; raises ``UserError``."""
-        token = os.environ.get(TOKEN_VARIABLE, "").strip()
+        token = os.environ.get(TOKEN_VARIABLE, "").strip() or self._token_beside_config()
         if not (token and token.isascii() and token.isprintable()):
-            raise UserError(f"set {TOKEN_VARIABLE} to your operator's token")
+            raise UserError(f"set {TOKEN_VARIABLE} to your operator's token, which eew init wrote in {TOKEN_FILE}")
         try:
             return json.loads(self.fetch(route, body, {"Authorization": f"Bearer {token}"}))
         except ValueError:
             raise UserError(f"{self.url} does not answer as an eew service does; check --url") from None
+
+    def _token_beside_config(self) -> str | None:
+        """It belongs to the service of that configuration, and is sent to no other address."""
+        if self._config is None or not os.path.lexists(path := self._config.with_name(TOKEN_FILE)):
+            return None
+        return read_token(path) if self.url == _configured_url(self._config) else None
 
     def fetch(self, route: str, body: dict[str, object] | None = None, headers: dict[str, str] | None = None) -> bytes:
         """The bytes of a successful reply."""

@@ -125,7 +125,7 @@ class AlertRule:
 
     def __init__(self, times: TravelTimes, trigger: TriggerSettings, latency_s: float = 0.0) -> None:
         self.times, self.trigger, self.latency_s = times, trigger, latency_s
-        self._delay_s = latency_s + PROCESSING_S
+        self.delay_s = latency_s + PROCESSING_S
         windows_s = window_s(trigger, times.p(np.arange(int(trigger.max_pair_km) + 2), 0) + _SLACK_S)
         self._terms = _Terms(trigger.min_stations, float(trigger.same_site_km), float(trigger.max_pair_km), windows_s)
 
@@ -142,16 +142,16 @@ class AlertRule:
 
     def alert_s(self, queue: Queue) -> Floats:
         """For each source."""
-        return _declared_all(queue.time_s, queue.station, queue.points, queue.site, self._terms) + self._delay_s
+        return _declared_all(queue.time_s, queue.station, queue.points, queue.site, self._terms) + self.delay_s
 
     def alert_without_s(self, queue: Queue) -> Floats:
         """For each source, were each station of its queue out of service."""
-        return _declared_without(queue.time_s, queue.station, queue.points, queue.site, self._terms) + self._delay_s
+        return _declared_without(queue.time_s, queue.station, queue.points, queue.site, self._terms) + self.delay_s
 
     def alert_with_s(self, queue: Queue, trials: Floats) -> Floats:
         """For each trial site and source, were a station added. A trial is its place in space, then its P times."""
         points, site = np.vstack([queue.points, np.zeros(3)]), np.append(queue.site, 0)
-        return _declared_with(queue.time_s, queue.station, points, site, self._terms, trials) + self._delay_s
+        return _declared_with(queue.time_s, queue.station, points, site, self._terms, trials) + self.delay_s
 
     def network_alert_s(self, stations: Sites, sources: Sources) -> Floats:
         """For each of any number of sources."""

@@ -11,8 +11,9 @@ from pydantic import BaseModel
 from starlette.datastructures import MutableHeaders
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from eew.config import STRONG_TOKEN_LENGTH, TOKEN_VARIABLE
+from eew.config import TOKEN_VARIABLE
 from eew.service.core import Service
+from eew.tokens import STRONG_TOKEN_LENGTH, digest
 from eew.web.limits import RateLimit
 
 log = logging.getLogger(__name__)
@@ -53,16 +54,16 @@ class Gate:
 
     def identify(self, token: str, address: str) -> str:
         """The operator's name. Raises ``HTTPException``."""
-        known = [(one.name, one.token.get_secret_value()) for one in self._service.config.operator]
-        known += [(UNNAMED_OPERATOR, self._unnamed)] if self._unnamed else []
+        known = [(one.name, one.token_digest) for one in self._service.config.operator]
+        known += [(UNNAMED_OPERATOR, digest(self._unnamed))] if self._unnamed else []
         if not known:
             raise HTTPException(403, f"operator routes are closed: start the service with {TOKEN_VARIABLE} set")
         if len(token) < STRONG_TOKEN_LENGTH:
             # Only a token short enough to guess waits out others' failures: behind a proxy all share one address,
             # and an operator must not be locked out during an earthquake.
             self._failures.check(address)
-        given = token.encode(errors="replace")
-        if names := [name for name, secret in known if hmac.compare_digest(given, secret.encode(errors="replace"))]:
+        given = digest(token)
+        if names := [name for name, secret in known if hmac.compare_digest(given, secret)]:
             return names[0]
         if token:
             self._failures.spend(address)

@@ -36,7 +36,9 @@ class _Stream:
 
 
 @dataclass(frozen=True, slots=True)
-class _Cost:
+class Cost:
+    """The delay of one station's data."""
+
     station_id: str
     packet_s: float
     transport_s: float
@@ -67,7 +69,7 @@ class LatencyMeter:
 
     def findings(self, source: str, kind: str) -> list[Finding]:
         """The cost at the median station, the slowest station if it is far slower, and what would shorten them."""
-        if not (costs := sorted(self._costs(), key=lambda cost: cost.total_s)):
+        if not (costs := sorted(self.costs(), key=lambda cost: cost.total_s)):
             return []
         shown, slowest = [costs[len(costs) // 2]], costs[-1]
         text = f"costs each warning {_split(shown[0])}"
@@ -81,18 +83,18 @@ class LatencyMeter:
             text += ". To shorten transport: " + "; ".join(filter(None, [_SHORTER_TRANSPORT.get(kind), _ANY_LINK]))
         return [Finding("warning" if slowest.total_s > COSTLY_S else "ok", f"{source} telemetry", text)]
 
-    def _costs(self) -> Iterator[_Cost]:
+    def costs(self) -> Iterator[Cost]:
         """A station is as quick as its quickest vertical waveform, on which P is picked, or else as what it has."""
-        ranked: dict[str, list[tuple[bool, _Cost]]] = {}
+        ranked: dict[str, list[tuple[bool, Cost]]] = {}
         for (channel_id, is_waveform), stream in self._streams.items():
             channel = self._inventory.channels[channel_id]
-            cost = _Cost(channel.station_id, stream.data_s / stream.packets, max(stream.least_age_s, 0.0))
+            cost = Cost(channel.station_id, stream.data_s / stream.packets, max(stream.least_age_s, 0.0))
             ranked.setdefault(channel.station_id, []).append((is_waveform and channel.vertical, cost))
         for streams in ranked.values():
             yield min(streams, key=lambda stream: (not stream[0], stream[1].total_s))[1]
 
 
-def _split(cost: _Cost) -> str:
+def _split(cost: Cost) -> str:
     filling_s, transport_s = round(cost.filling_s, 1), round(cost.transport_s, 1)
     return (
         f"about {filling_s + transport_s:.1f} s: {filling_s:.1f} s while a packet of {round(cost.packet_s, 2):g} s "
