@@ -66,7 +66,7 @@ def test_every_commented_example_is_valid(tmp_path, monkeypatch):
     for name in re.findall(r'"env:(\w+)"', text):
         monkeypatch.setenv(name, "long-enough-for-any-secret")
     config = load_config(write_config(tmp_path, text))
-    assert (len(config.source), len(config.recipient), config.recipient[1].targets) == (2, 3, ("Athens",))
+    assert (len(config.source), len(config.recipient), config.recipient[1].targets) == (3, 3, ("Athens",))
 
 
 @pytest.mark.parametrize(
