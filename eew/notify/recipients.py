@@ -1,6 +1,7 @@
 """Recipients from the configuration, a CSV file or a request, checked against the targets and channels there are."""
 
 import difflib
+import logging
 import re
 from collections.abc import Collection, Mapping
 from pathlib import Path
@@ -12,6 +13,9 @@ from eew.notify.plan import Member, member_of
 from eew.notify.settings import NotifySettings, Recipient
 from eew.tables import Row, read_table
 
+log = logging.getLogger(__name__)
+
+_THRESHOLDS = ("min_mmi", "min_pga_g")
 _NUMBERS = {"min_mmi": 12, "min_pga_g": 5, "min_confidence": 1, "min_stations": 1000}
 _FLAGS = ("unknown_size", "exercises", "summary", "operator", "alerts")
 _WORDS = ("channel", "language", "format")
@@ -101,7 +105,20 @@ def _fields(row: Row, targets: Collection[str]) -> dict[str, object]:
             fields[column] = text.split()
         else:
             fields[column] = text.lower().replace("-", "") if column in _WORDS else text
+    _check_unread(row, fields)
     return fields
+
+
+def _check_unread(row: Row, fields: Mapping[str, object]) -> None:
+    """A cell such as ``n/a`` gives no number. As a row's only threshold, it would warn of the faintest shaking."""
+    for column in (*_NUMBERS, "min_chance"):
+        if column in fields or not (text := row.optional_text(column)):
+            continue
+        if column in _THRESHOLDS and text.strip("-–—") and not any(name in fields for name in _THRESHOLDS):
+            raise row.error(
+                f"{column} {text!r} is not a number; write the threshold, or empty the cell for the default"
+            )
+        log.warning("%s", row.error(f"{column} {text!r} is not a number, and is read as an empty cell"))
 
 
 def _split_targets(text: str, known: Collection[str]) -> list[str]:

@@ -45,10 +45,15 @@ def read_table(
     optional: Sequence[str] = (),
     *,
     aliases: Aliases | None = None,
+    ignored: Sequence[str] = (),
     encoding: str | None = None,
 ) -> Table:
-    """Read a table whose header holds the ``required`` columns. Other columns are kept under their own headings."""
-    return parse_table(read_bytes(path), path, required, optional, aliases=aliases, encoding=encoding)
+    """Read a table whose header holds the ``required`` columns.
+
+    Other columns are kept under their own headings. They are named in the log, unless the format is known to have
+    them and lists them as ``ignored``.
+    """
+    return parse_table(read_bytes(path), path, required, optional, aliases=aliases, ignored=ignored, encoding=encoding)
 
 
 def parse_table(
@@ -58,6 +63,7 @@ def parse_table(
     optional: Sequence[str] = (),
     *,
     aliases: Aliases | None = None,
+    ignored: Sequence[str] = (),
     encoding: str | None = None,
 ) -> Table:
     """As :func:`read_table`, from bytes; ``file`` names them in messages."""
@@ -77,6 +83,7 @@ def parse_table(
     _check_columns(columns, headings.wanted, file, at + 1)
     filled = [(line, cells) for line, cells in _split(lines, at + 1, delimiter, file) if any(cells) and cells != header]
     body = _without_comments(filled, lines, len(columns), file)
+    _name_unknown_columns(columns, [cells for _, cells in body], headings.wanted, ignored, f"{file}, line {at + 1}")
     mark = _decimal_mark([cells for _, cells in body], columns, headings.wanted)
     rows = tuple(
         Row(file, line, dict(zip(columns, cells, strict=False)), mark, _surplus(cells, columns, delimiter))
@@ -176,10 +183,25 @@ def _check_columns(columns: Sequence[str], wanted: Sequence[str], file: Path | s
     for name in wanted:
         if columns.count(name) > 1:
             raise InputError(file, f"the column {name} appears twice", line)
-    absent = [name for name in wanted if name not in columns]
-    for column in columns:
-        if column not in wanted and (close := difflib.get_close_matches(column, absent, 1, 0.8)):
-            log.warning("%s, line %d: the column %s is ignored; did you mean %s?", file, line, column, close[0])
+
+
+def _name_unknown_columns(
+    columns: Sequence[str], rows: Sequence[Sequence[str]], wanted: Sequence[str], ignored: Sequence[str], where: str
+) -> None:
+    """A column under the wrong heading would otherwise leave its setting at the default, and nobody would know."""
+    absent, expected = [name for name in wanted if name not in columns], set(map(_key, ignored))
+    unknown = []
+    for index, column in enumerate(columns):
+        if column in wanted or _key(column) in expected:
+            continue
+        if close := difflib.get_close_matches(column, absent, 1, 0.8):
+            log.warning("%s: the column %s is ignored; did you mean %s?", where, column, close[0])
+        elif any(index < len(cells) and cells[index] for cells in rows):
+            unknown.append(column[:40] or f"number {index + 1} (no heading)")
+    if unknown:
+        subject = f"columns {some(unknown, 20)} are" if unknown[1:] else f"column {unknown[0]} is"
+        others = f"; the table may also have {', '.join(absent)}" if absent else ""
+        log.warning("%s: the %s not known, and not used%s", where, subject, others)
 
 
 def _without_comments(

@@ -5,11 +5,13 @@ import json
 import logging
 import os
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from eew.errors import InputError
 from eew.tables.codepages import guess_code_page
+from eew.tables.swaps import some
 
 log = logging.getLogger(__name__)
 
@@ -61,12 +63,15 @@ def decode(data: bytes, file: Path | str, encoding: str | None = None) -> str:
     if wide := wide_encoding(data):
         text = _decode_as(data, wide, file)
     else:
-        data = data.removeprefix(codecs.BOM_UTF8)
+        marked, data = data.startswith(codecs.BOM_UTF8), data.removeprefix(codecs.BOM_UTF8)
         try:
             # UTF-8 comes before a declaration, which outlives saving the file again in another encoding.
             text = data.decode()
         except UnicodeDecodeError as error:
-            text = _decode_legacy(data, file, encoding, error.start)
+            if _is_mostly_utf8(data, marked=marked):
+                text = _decode_mixed(data, file, encoding)
+            else:
+                text = _decode_legacy(data, file, encoding, error.start)
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
 
 
@@ -83,6 +88,39 @@ def _decode_as(data: bytes, encoding: str, file: Path | str) -> str:
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(file, f"is not valid {encoding}; save it as UTF-8", line) from None
+
+
+def _tally(data: bytes) -> tuple[int, int]:
+    """How many characters beyond ASCII are sound UTF-8, and how many bytes are not UTF-8 at all."""
+    sound = data.decode(errors="ignore")
+    return len(sound) - len(sound.encode("ascii", "ignore")), len(data) - len(sound.encode())
+
+
+def _is_mostly_utf8(data: bytes, *, marked: bool) -> bool:
+    """Text in a code page is seldom valid UTF-8 by chance, so sound characters show a file with a few stray bytes."""
+    if b"\0" in data.rstrip(b"\0"):
+        return False
+    tallies = [_tally(line) for line in data.splitlines() if not line.isascii()]
+    whole_lines = sum(not stray for _, stray in tallies)
+    sound, stray = map(sum, zip(*tallies, strict=True))
+    return marked or sound >= stray or 2 * whole_lines >= len(tallies)
+
+
+def _decode_mixed(data: bytes, file: Path | str, encoding: str | None) -> str:
+    """UTF-8 with stray bytes, or with some lines added in a code page. Only those lines can come out wrong."""
+    lines = data.splitlines(keepends=True)
+    tallies = {at: tally for at, line in enumerate(lines) if not line.isascii() and (tally := _tally(line))[1]}
+    legacy = [at for at, (sound, stray) in tallies.items() if sound < stray]
+    page = encoding or os.environ.get(ENCODING_VARIABLE) or guess_code_page(b"".join(lines[at] for at in legacy))
+    texts = [line.decode(errors="replace") for line in lines]
+    for at in legacy if page else ():
+        with suppress(LookupError, UnicodeError):
+            texts[at] = lines[at].decode(str(page))
+    numbers, example = some([str(at + 1) for at in tallies]), texts[min(tallies)].strip()[:60]
+    log.warning(
+        "%s, line %s: not UTF-8 like the rest of the file, and read as %r; type it again", file, numbers, example
+    )
+    return "".join(texts)
 
 
 def _decode_legacy(data: bytes, file: Path | str, encoding: str | None, first_bad: int) -> str:
