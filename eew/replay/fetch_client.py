@@ -5,7 +5,7 @@ import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from http import HTTPStatus
-from urllib.parse import urlsplit
+from urllib.parse import urljoin, urlsplit
 
 import aiohttp
 
@@ -18,8 +18,13 @@ log = logging.getLogger(__name__)
 MAX_ANSWER_BYTES = 256 * 2**20
 ATTEMPTS = 4
 LONGEST_WAIT_S = 60.0
+MAX_REDIRECTS = 5
 
 _BUSY = (HTTPStatus.TOO_MANY_REQUESTS, HTTPStatus.BAD_GATEWAY, HTTPStatus.SERVICE_UNAVAILABLE)
+_MOVED = (
+    *(HTTPStatus.MOVED_PERMANENTLY, HTTPStatus.FOUND, HTTPStatus.SEE_OTHER),
+    *(HTTPStatus.TEMPORARY_REDIRECT, HTTPStatus.PERMANENT_REDIRECT),
+)
 _SHORTEST_WINDOW_S = 20.0
 
 
@@ -70,7 +75,7 @@ class DataCentre:
         url, label = f"{self._url}/fdsnws/{service}/1/query", f"the {service} service of {self.name}"
         for attempt in range(1, ATTEMPTS + 1):
             try:
-                async with self._session.request("POST" if body else "GET", url, params=query, data=body) as answer:
+                async with await self._request(url, query, body, label) as answer:
                     if answer.status not in _BUSY:
                         return await _content(answer, label)
                     wait_s = _retry_after_s(answer, default_s=2.0**attempt)
@@ -87,6 +92,22 @@ class DataCentre:
             log.info("%s is busy (HTTP %d); trying again in %g s", label, answer.status, wait_s)
             await asyncio.sleep(wait_s)
         raise UnavailableError(f"{label} is busy (HTTP {answer.status}); try again later")
+
+    async def _request(
+        self, url: str, query: Mapping[str, str | float] | None, body: str | None, label: str
+    ) -> aiohttp.ClientResponse:
+        """A data centre that has moved expects the same POST again. Left to itself, aiohttp would send an empty GET."""
+        for _ in range(MAX_REDIRECTS + 1):
+            method = "POST" if body else "GET"
+            answer = await self._session.request(method, url, params=query, data=body, allow_redirects=False)
+            if answer.status not in _MOVED or not (location := answer.headers.get("Location")):
+                return answer
+            answer.release()
+            url, query = urljoin(url, location), None
+            body = None if answer.status == HTTPStatus.SEE_OTHER else body
+            if urlsplit(url).scheme not in ("http", "https"):
+                raise ServiceError(f"{label} redirects to an address that is not http or https")
+        raise ServiceError(f"{label} redirects more than {MAX_REDIRECTS} times")
 
     async def ask_bulk(self, service: str, windows: Sequence[Window], options: str = "") -> list[bytes]:
         """The answers to a bulk request, halved by channel and then by time for as long as it is too large."""

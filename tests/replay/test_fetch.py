@@ -33,6 +33,10 @@ class Centre(BaseHTTPRequestHandler):
 
     def do_POST(self):
         body = self.rfile.read(int(self.headers["Content-Length"])).decode()
+        if self.server.moved and not self.path.endswith(self.server.new_place):
+            self.send_response(self.server.moved)
+            self.send_header("Location", "query?moved")
+            return self.end_headers()
         if "/station/" in self.path:
             return self.answer(stations(poles=(-4.443 + 4.443j, -4.443 - 4.443j), zeros=2))
         lines = [line.split() for line in body.splitlines()]
@@ -59,6 +63,7 @@ class Centre(BaseHTTPRequestHandler):
 def centre():
     with ThreadingHTTPServer(("127.0.0.1", 0), Centre) as server:
         server.statuses, server.silent, server.most_s = {}, "", 1e9
+        server.moved, server.new_place = None, "?moved"
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield server
         server.shutdown()
@@ -132,3 +137,17 @@ def test_a_service_that_is_down(fetch):
 def test_an_incomplete_request_is_refused(fetch):
     with pytest.raises(UserError, match="either an event id, or all of"):
         fetch("--time", "2020-01-01")
+
+
+@pytest.mark.parametrize("status", [301, 302, 307, 308])
+def test_a_bulk_request_is_repeated_where_the_service_has_moved(centre, fetch, status):
+    centre.moved = status
+    record, _ = fetch("77")
+    assert len(record.traces) == 6
+    assert record.inventory.channels["XX.A..HHZ"].corner_hz == pytest.approx(1.0, abs=0.01)
+
+
+def test_endless_redirects_are_refused(centre, fetch):
+    centre.moved, centre.new_place = 302, "nowhere"
+    with pytest.raises(UserError, match="redirects more than 5 times"):
+        fetch("77")
