@@ -23,6 +23,7 @@ from eew.eta.traveltimes import TravelTimes
 from eew.eta.velocity import load_velocity_model
 from eew.planning import search, sources
 from eew.planning.boundary import Boundary, load_boundary
+from eew.planning.damage import Damage
 from eew.planning.document import Document, Listing
 from eew.planning.network import Network, read_network
 from eew.planning.rule import AlertRule
@@ -30,6 +31,7 @@ from eew.planning.study import Study
 from eew.planning.survey import anywhere
 from eew.planning.types import Sites
 from eew.planning.warning import Audience, usual_felt_km
+from eew.shaking.predict import Predictor
 from eew.trigger.settings import TriggerSettings
 
 log = logging.getLogger(__name__)
@@ -53,6 +55,15 @@ def configured(setup: Setup) -> tuple[Setup, TriggerSettings]:
     return filled, config.trigger
 
 
+def damage_model(config: Path | None, mmi: float, max_magnitude: float) -> Damage:
+    """With the configuration's ground-motion model, if there is one."""
+    if config is None:
+        return Damage(Predictor(), mmi, max_magnitude)
+    from eew.config import load_config
+
+    return Damage(Predictor(load_config(config).shaking), mmi, max_magnitude)
+
+
 def _hypocentre(text: str, depth_km: float) -> sources.Seismicity:
     form = f"LAT,LON or LAT,LON,DEPTH_KM, in degrees and from 0 to {MAX_DEPTH_KM:g} km"
     latitude, longitude, depth_km = [*numbers("--source", text, form, (2, 3)), depth_km][:3]
@@ -72,7 +83,7 @@ def _seismicity(given: Earthquakes, boundary: Boundary | None) -> Iterator[sourc
         yield sources.read_faults(given.faults, given.depth_km, given.smoothing_km)
 
 
-def load_study(earthquakes: Earthquakes, setup: Setup, trigger: TriggerSettings) -> Study:
+def load_study(earthquakes: Earthquakes, setup: Setup, trigger: TriggerSettings, damage: Damage | None = None) -> Study:
     """Read every file. With no sources named, earthquakes may be anywhere."""
     times = TravelTimes(load_velocity_model(setup.velocity_model or EtaSettings().velocity_model))
     boundary = load_boundary(setup.boundary) if setup.boundary is not None else None
@@ -84,7 +95,8 @@ def load_study(earthquakes: Earthquakes, setup: Setup, trigger: TriggerSettings)
     audience = None
     if path := setup.targets:
         targets = read_targets(path if path.is_file() else target_list(str(path)) or path, strict=True)
-        audience = Audience(targets, times, setup.felt_km or usual_felt_km(targets, seismicity.sources))
+        felt_km = setup.felt_km or (None if damage else usual_felt_km(targets, seismicity.sources))
+        audience = Audience(targets, times, felt_km, damage)
     study = Study(seismicity, network, AlertRule(times, trigger, setup.latency_s), audience, boundary)
     for doubt in study.doubts():
         log.warning("%s", doubt)

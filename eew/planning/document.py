@@ -71,6 +71,8 @@ def _basis(study: Study) -> dict[str, str]:
         near = f", for earthquakes within {audience.felt_km:g} km" if audience.felt_km else ""
         by_people = any(target.population for target in audience.targets)
         basis["Targets"] = f"{len(audience.targets):,}, weighted {'by population' if by_people else 'equally'}{near}"
+        if damage := audience.damage:
+            basis["Warning"] = damage.describe()
     return basis
 
 
@@ -166,7 +168,13 @@ def _plan_summary(plan: Plan) -> list[str]:
         summary = ["Fewer than four stations cannot locate an earthquake from P times alone."]
     if plan.study.audience:
         was, now = (_number(standing.coverage.mean_warning_s) for standing in (before, after))
-        summary.insert(plan.request.objective == "d-optimal", f"Mean warning goes from {was} to {now} s.")
+        what = "Mean warning of damaging shaking" if plan.study.audience.damage else "Mean warning"
+        summary.insert(plan.request.objective == "d-optimal", f"{what} goes from {was} to {now} s.")
+    if plan.request.objective == "warning-time" and len(plan.study.sources) > 1:
+        summary.append(
+            "Here a distant earthquake counts as much as a near one, though it does less harm; "
+            "--objective damage-warning is recommended."
+        )
     return summary
 
 
@@ -174,6 +182,7 @@ def plan_document(plan: Plan) -> Document:
     """What ``eew plan`` shows."""
     existing = len(plan.study.network.sites)
     aim = "to locate earthquakes best" if plan.request.objective == "d-optimal" else "for the longest warning"
+    aim += " of damaging shaking" if plan.request.objective == "damage-warning" else ""
     title = counted(len(plan.sites), "new station") + (f" beside {existing:,} existing" if existing else "")
     listings = [_new_stations(plan), _standings(plan)]
     listings += [_gains(plan.curve[0].coverage, plan.curve[-1].coverage)] if plan.study.audience else []

@@ -28,7 +28,7 @@ class Request:
     """What is asked of a plan."""
 
     add: int
-    objective: Literal["d-optimal", "warning-time"] = "d-optimal"
+    objective: Literal["d-optimal", "warning-time", "damage-warning"] = "d-optimal"
     min_spacing_km: float = 5.0
     candidates: Sites | None = None
     weights: Weights = field(default_factory=Weights)
@@ -72,7 +72,7 @@ def objective_for(study: Study, request: Request, sources: Sources) -> Objective
     if request.objective == "d-optimal":
         return DOptimal(study.model, sources, existing, request.weights.for_network(total), request.average)
     if study.audience is None:
-        raise UserError("--objective warning-time needs --targets: the places to warn, with their populations")
+        raise UserError(f"--objective {request.objective} needs --targets: the places to warn, with their populations")
     if total < (needed := study.rule.trigger.min_stations):
         raise UserError(f"an alert needs {needed} stations, and the network would have {total}; raise --add")
     return WarningTime(study.rule, sources, existing, study.audience)

@@ -9,6 +9,7 @@ from eew.errors import UserError
 from eew.eta.traveltimes import TravelTimes
 from eew.eta.types import Target
 from eew.geo import Floats, to_space
+from eew.planning.damage import Damage
 from eew.planning.geometry import Bearings, from_space
 from eew.planning.rule import AlertRule, Queue
 from eew.planning.sources import thinned
@@ -49,19 +50,28 @@ def usual_felt_km(targets: Sequence[Target], sources: Sources) -> float | None:
 
 
 class Audience:
-    """The targets, weighted by population. Each counts only for earthquakes within ``felt_km``, if that is given."""
+    """The targets, weighted by population. Each counts only for earthquakes within ``felt_km``, if that is given.
 
-    def __init__(self, targets: Sequence[Target], times: TravelTimes, felt_km: float | None = None) -> None:
+    With ``damage``, an earthquake counts at a target in proportion to its chance of doing damage there.
+    """
+
+    def __init__(
+        self, targets: Sequence[Target], times: TravelTimes, felt_km: float | None = None, damage: Damage | None = None
+    ) -> None:
         if not 1 <= len(targets) <= MAX_TARGETS:
             raise UserError(f"there are {len(targets):,} targets, but planning takes from 1 to {MAX_TARGETS:,}")
         self.targets, self.felt_km, self._times = tuple(targets), felt_km, times
+        self.damage = damage
         self.sites = _places(targets)
         self.share = _shares(targets)
 
     def exposure(self, sources: Sources) -> tuple[Floats, Floats]:
-        """By target and source: when S arrives, and the source's probability, or 0 if it is too far to count."""
+        """By target and source: when S arrives, and how much the source counts, which is 0 if it is too far."""
         distance_km = Bearings(sources).to(self.sites)[0]
-        return self._times.s(distance_km, sources.depth_km), sources.weight * (distance_km <= (self.felt_km or np.inf))
+        weight = sources.weight * (distance_km <= (self.felt_km or np.inf))
+        if self.damage:
+            weight = weight * self.damage.chance(sources, distance_km)
+        return self._times.s(distance_km, sources.depth_km), weight
 
     def worth(self, sources: Sources) -> "Worth":
         """What an alert at any time is worth for these sources."""
@@ -102,6 +112,10 @@ class WarningTime:
 
     def __init__(self, rule: AlertRule, sources: Sources, existing: Sites, audience: Audience) -> None:
         self._rule, self._sources, self._worth = rule, sources, audience.worth(sources)
+        self._urgency = sources.weight
+        if audience.damage:
+            harm = audience.share @ audience.exposure(sources)[1]
+            self._urgency = harm / harm.sum()
         # Only stations that are among the first for some source can ever matter.
         early = np.unique(rule.queue(existing, rule.p_times_s(existing, sources)).station)
         self._known = self.describe(existing[early])
@@ -115,7 +129,7 @@ class WarningTime:
         return self._rule.queue(Sites.at(*from_space(network[:, :3])), network[:, 3:])
 
     def _mean(self, alert_s: Floats) -> Floats:
-        haste = _HASTE * np.minimum(alert_s, _NEVER_S) @ self._sources.weight
+        haste = _HASTE * np.minimum(alert_s, _NEVER_S) @ self._urgency
         return np.asarray(self._worth.of(alert_s).sum(axis=-1) - haste)
 
     def joining(self, others: Floats) -> Callable[[Floats], Floats]:

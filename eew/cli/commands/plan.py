@@ -40,8 +40,14 @@ def plan(
     candidates: Annotated[Path | None, typer.Option(metavar="FILE", help="Choose among these sites only.")] = None,
     min_spacing_km: Annotated[float, within(0, 5000, "Least distance from a new station to any other.")] = 5,
     objective: Annotated[
-        Literal["d-optimal", "warning-time"], typer.Option(help="Best locations, or most seconds for the targets.")
+        Literal["d-optimal", "damage-warning", "warning-time"],
+        typer.Option(
+            help="Best locations; most seconds before damaging shaking (recommended for early warning); "
+            "or most seconds before any earthquake."
+        ),
     ] = "d-optimal",
+    damage_mmi: Annotated[float, within(3, 9, "The intensity that counts as damaging.", "MMI")] = 6,
+    max_magnitude: Annotated[float, within(5.5, 9.5, "The largest earthquake, for damage-warning.", "M")] = 7.5,
     targets: shared.TargetsFile = None,
     felt_km: shared.Felt = None,
     latency_s: shared.Latency = 0,
@@ -97,7 +103,8 @@ def plan(
         seed,
         read_sites(compare, MAX_ADDED) if compare else None,
     )
-    study = planning.load_study(earthquakes, setup, trigger)
+    damage = planning.damage_model(config, damage_mmi, max_magnitude) if objective == "damage-warning" else None
+    study = planning.load_study(earthquakes, setup, trigger, damage)
     with planning.progress_bar() as progress:
         result = make_plan(study, request, progress)
     try:  # a closed pipe must not cost the files, nor a full disk the answer
