@@ -1,7 +1,7 @@
 """The atlas on matplotlib axes whose x is longitude and whose y is latitude."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,7 +14,7 @@ from matplotlib.transforms import Bbox
 
 from eew.atlas.box import Box
 from eew.atlas.outlines import borders, coastlines, land
-from eew.atlas.places import places_in, spread_out
+from eew.atlas.places import Place, places_in, spread_out
 from eew.geo import KM_PER_DEGREE, wrap_longitude
 
 SEA, LAND, INK = "#d3e5f2", "#fbfaf6", "#26323c"
@@ -55,9 +55,12 @@ def draw_basemap(axes: Axes, box: Box, *, fill: bool = True) -> None:
         spine.set(color=INK, linewidth=0.6)
 
 
-def draw_places(axes: Axes, box: Box, limit: int = 18, avoid: Iterable[tuple[float, float]] = ()) -> None:
-    """Name the largest places that fit, clear of each other and of the latitudes and longitudes in ``avoid``.
+def draw_places(
+    axes: Axes, box: Box, limit: int = 18, avoid: Iterable[tuple[float, float]] = (), first: Sequence[Place] = ()
+) -> None:
+    """Name the places in ``first`` and then the largest, as far as they fit.
 
+    The names keep clear of each other and of the latitudes and longitudes in ``avoid``.
     Call it last, once the axes have their final size: it also keeps clear of their legend and texts.
     """
     axes.apply_aspect()
@@ -66,7 +69,8 @@ def draw_places(axes: Axes, box: Box, limit: int = 18, avoid: Iterable[tuple[flo
     taken = [Bbox(np.array([mark - size / 3, mark + size / 3])) for mark in marks]
     labels = [artist.get_window_extent().padded(size) for artist in (*axes.texts, axes.get_legend()) if artist]
     spacing_km = (box.north - box.south) * KM_PER_DEGREE / 11
-    for place in spread_out(places_in(box, limit=1500), spacing_km, limit):
+    largest = spread_out(places_in(box, limit=1500), spacing_km, limit)
+    for place in spread_out([*first, *largest], spacing_km / 3, limit):
         at = float(box.unwrap(place.longitude)), place.latitude
         x, y = axes.transData.transform(at)
         width = 0.6 * size * len(place.name)

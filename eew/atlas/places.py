@@ -1,11 +1,12 @@
 """The world's towns of 1,000 people or more, from GeoNames. The data loads on first use: keep that off event loops."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from eew.atlas.box import Box
 from eew.atlas.countries import DATA, country_code, country_name
@@ -15,6 +16,8 @@ from eew.geo import azimuth_deg, distance_km
 LANGUAGES = ("ar", "el", "ko")
 """Those that a place may have a name in, besides its usual one in Latin letters."""
 MAX_QUERY_LENGTH = 200
+_TIE_BREAK = 0.25
+"""Chosen: among places that shake about as much, the larger is named."""
 _COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 
 
@@ -148,6 +151,23 @@ def spread_out(places: list[Place], spacing_km: float, limit: int | None = None)
         if (away_km >= spacing_km).all():
             kept.append(place)
     return kept
+
+
+def most_affected(places: Sequence[Place], mmi: ArrayLike, spacing_km: float, limit: int) -> list[Place]:
+    """The places to name after an earthquake, given the intensity at each.
+
+    Chosen: one more unit of intensity counts as much as ten times the people. A quarter of the list is kept for the
+    places that shake most, however small they are.
+    """
+    intensity = np.asarray(mmi, np.float64)
+    weight = intensity + np.log10([place.population + 1 for place in places])
+
+    def ranked(by: NDArray[np.float64]) -> list[Place]:
+        return [places[index] for index in np.argsort(-by, kind="stable")]
+
+    by_weight = spread_out(ranked(weight), spacing_km, limit)
+    most_shaken = spread_out(ranked(intensity + _TIE_BREAK * weight), spacing_km, limit // 4)
+    return spread_out([*by_weight[: limit - limit // 4], *most_shaken, *by_weight], spacing_km / 2, limit)
 
 
 def landmark(latitude: float, longitude: float, radius_km: float = 300) -> Place | None:

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from eew.atlas.box import Box
-from eew.atlas.places import describe_location, places_in, spread_out
+from eew.atlas.places import Place, describe_location, most_affected, places_in
 from eew.geo import KM_PER_DEGREE, Floats
 from eew.shaking.maps.field import Field
 from eew.shaking.maps.grid import Grid
@@ -51,7 +51,7 @@ class ShakeMap:
     """What a reader should know before trusting it."""
     faults: tuple[Fault, ...] = ()
     towns: tuple[Town, ...] = ()
-    """The places to report on; by default the largest on the map."""
+    """The places to report on; by default those that are most affected."""
 
     @property
     def quake(self) -> Quake:
@@ -80,11 +80,19 @@ class ShakeMap:
         """The shaking at one place, computed for it and not read off the grid."""
         return self.field.at(latitude, longitude, vs30)
 
+    def affected_places(self, limit: int, across: int) -> list[Place]:
+        """Chosen by shaking and by size, and so far apart that about ``across`` of them would span the map."""
+        box, last = self.grid.box, self.grid.size - 1
+        places = places_in(box)
+        north = (np.array([place.latitude for place in places]) - box.south) / (box.north - box.south)
+        east = (box.unwrap([place.longitude for place in places]) - box.west) / (box.east - box.west)
+        rows, columns = (np.clip(np.round(share * last).astype(np.intp), 0, last) for share in (north, east))
+        spacing_km = (box.north - box.south) * KM_PER_DEGREE / across
+        return most_affected(places, self.layers.mmi[rows, columns], spacing_km, limit)
+
     def town_shaking(self) -> list[tuple[str, PointShaking]]:
         """The shaking in each town, strongest first."""
-        box = self.grid.box
-        spacing_km = (box.north - box.south) * KM_PER_DEGREE / 25
-        towns: Sequence[Town] = self.towns or spread_out(places_in(box, limit=1500), spacing_km, _TOWNS)
+        towns: Sequence[Town] = self.towns or self.affected_places(_TOWNS, across=25)
         found = [(town.name, self.at(town.latitude, town.longitude, getattr(town, "vs30", None))) for town in towns]
         return sorted(found, key=lambda entry: (-entry[1].mmi, -entry[1].pga_g))
 

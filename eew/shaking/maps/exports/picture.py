@@ -69,7 +69,7 @@ def _picture(shakemap: ShakeMap, draw_layer: Callable[[Axes, Axes, ShakeMap], No
         _draw_scale(axes, shakemap)
         _draw_words(figure, axes, shakemap, what)
         marks = [(s.observation.latitude, s.observation.longitude) for s in shakemap.field.stations]
-        draw_places(axes, shakemap.grid.box, 24, marks)
+        draw_places(axes, shakemap.grid.box, 26, marks, shakemap.affected_places(14, across=12))
         out = io.BytesIO()
         figure.savefig(out, format="png", metadata={"Title": f"{shakemap.mark} {shakemap.title}".strip()})
         return out.getvalue()
