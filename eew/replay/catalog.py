@@ -1,5 +1,6 @@
 """The catalogue's answer, which is shown beside ours and never used to reach it."""
 
+import io
 import json
 import logging
 import math
@@ -7,11 +8,14 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, TypeVar
 from xml.etree.ElementTree import Element
 
 from eew.errors import InputError
-from eew.stations.formats.detect import HEAD_BYTES
+from eew.stations.formats.detect import HEAD_BYTES, Format, detect
+from eew.stations.formats.foreign import obspy_reading
+from eew.stations.formats.obspy_waveforms import obspy_format
 from eew.stations.formats.traces import EARLIEST, LATEST
 from eew.stations.formats.xml import completed, number_at, text_at
 from eew.tables import Row, parse_table, write_table
@@ -30,6 +34,12 @@ _ALIASES = {
     "name": ("place", "event_location_name"),
     "id": ("event_id",),
 }
+_USUAL_EXTRAS = (
+    *("kind", "author", "catalog", "contributor", "contributor_id", "mag_author", "event_type", "type", "status"),
+    *("nst", "gap", "dmin", "rms", "net", "updated", "horizontal_error", "depth_error", "mag_error", "mag_nst"),
+    *("location_source", "mag_source", "catalogue", "credit", "licence", "notes"),
+)
+"""The other columns of FDSN event text and of the USGS's tables, and those that ``event.json`` also has."""
 _JSON_ALIASES = {"origin_time": "time", "lat": "latitude", "lon": "longitude", "depth": "depth_km", "mag": "magnitude"}
 _WORDS = ("magnitude_type", "name", "id", "kind", "catalogue", "credit", "licence", "notes")
 
@@ -66,14 +76,16 @@ def largest(events: Iterable[CatalogEvent]) -> CatalogEvent | None:
 
 
 def read_catalog(path: Path | str) -> tuple[CatalogEvent, ...]:
-    """The earthquakes in ``event.json``, GeoJSON, QuakeML, CSV or FDSN event text, in order of time."""
+    """The earthquakes in ``event.json``, GeoJSON, QuakeML, a table or a bulletin, in order of time."""
     return parse_catalog(read_bytes(path), path)
 
 
 def parse_catalog(data: bytes, file: Path | str) -> tuple[CatalogEvent, ...]:
     """As :func:`read_catalog`, from bytes."""
     first = data[:HEAD_BYTES].decode(wide_encoding(data) or "utf-8", "ignore").lstrip("\ufeff \t\r\n")[:1]
-    if first == "<":
+    if (kind := detect(data)) in (Format.SEISCOMP, Format.SEISCOMP_EVENTS, Format.BULLETIN):
+        events = list(parse_catalog(_as_quakeml(data, file, kind), file))
+    elif first == "<":
         text = decode(data, file)
         if "quakeml" not in text[:HEAD_BYTES].lower():
             raise InputError(file, "is XML, but not QuakeML")
@@ -81,8 +93,20 @@ def parse_catalog(data: bytes, file: Path | str) -> tuple[CatalogEvent, ...]:
     elif first in ("{", "[") or Path(file).suffix.lower() in (".json", ".geojson"):
         events = _each(_json_entries(parse_json(decode(data, file), file)), _from_json, file)
     else:
-        events = parse_table(data, file, _REQUIRED, _OPTIONAL, aliases=_ALIASES).collect(_from_row)
+        events = parse_table(data, file, _REQUIRED, _OPTIONAL, aliases=_ALIASES, ignored=_USUAL_EXTRAS).collect(
+            _from_row
+        )
     return tuple(sorted(events, key=lambda event: event.time))
+
+
+def _as_quakeml(data: bytes, file: Path | str, kind: Format) -> bytes:
+    """Through ObsPy, some of whose readers take only a file's name."""
+    with TemporaryDirectory(prefix="eew-") as folder, obspy_reading(file, kind.value) as obspy:
+        (path := Path(folder) / "events").write_bytes(data)
+        if not (name := obspy_format(path, "event")):
+            raise InputError(file, f"looks like {kind.value}, but is in no form that ObsPy reads; save it as QuakeML")
+        obspy.read_events(str(path), format=name).write(quakeml := io.BytesIO(), format="QUAKEML")
+    return quakeml.getvalue()
 
 
 def _each(entries: Iterable[T], parse: Callable[[T], CatalogEvent | None], file: Path | str) -> list[CatalogEvent]:

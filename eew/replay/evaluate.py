@@ -55,11 +55,11 @@ def _records_under(folder: Path, depth: int) -> list[Path]:
         contents = list_contents(folder)
     except InputError:
         return [folder]  # It is listed as a failure, rather than passed over in silence.
-    if contents.waveforms or "summaries.csv" in contents.named:
+    if contents.waveforms or contents.named.keys() & {"summaries.csv", "event.json"}:
         return [folder]
     inside = sorted(path for path in folder.iterdir() if depth and not path.name.startswith("."))
     below = [record for path in inside for record in _records_under(path, depth - 1)]
-    return below or ([folder] if "event.json" in contents.named or contents.stations else [])
+    return below or ([folder] if contents.stations else [])
 
 
 def evaluate(

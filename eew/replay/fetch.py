@@ -15,7 +15,9 @@ from eew.eta.types import Target
 from eew.geo import KM_PER_DEGREE, distance_km
 from eew.replay.catalog import CatalogEvent, largest, parse_catalog
 from eew.replay.fetch_client import DataCentre, ServiceError, UnavailableError, Window, fdsn_time
+from eew.replay.nearby import affected_targets
 from eew.replay.record import Record
+from eew.shaking.predict import Predictor
 from eew.stations.formats.epochs import by_channel, nearest_epoch
 from eew.stations.formats.waveforms import parse_waveforms
 from eew.stations.inventory import parse_epochs
@@ -31,6 +33,7 @@ _CHANNELS = "HN?,HL?,HG?,EN?,BN?,HH?,EH?,BH?,SH?"
 _STATIONS_PER_REQUEST = 10
 _SAME_EVENT_S, _SAME_EVENT_KM = 60.0, 100.0
 _TARGET_RADIUS_KM, _TARGETS = 300.0, 12
+_USUAL_DEPTH_KM = 10.0
 _TIMEOUT = aiohttp.ClientTimeout(total=600, sock_connect=30, sock_read=120)
 
 
@@ -66,7 +69,7 @@ async def fetch_record(request: FetchRequest, name: str) -> Record:
         credit = f"Networks {networks}, through {', '.join(centre.name for centre in centres)}"
         event = replace(event, catalogue=catalogue.name, credit=credit)
     inventory = Inventory(download.channels)
-    return Record(name, inventory, tuple(download.traces), targets=_towns(*origin[1:]), event=event)
+    return Record(name, inventory, tuple(download.traces), targets=_targets(event, *origin[1:]), event=event)
 
 
 async def _find_event(catalogue: DataCentre, request: FetchRequest) -> CatalogEvent | None:
@@ -101,7 +104,12 @@ def _around(latitude: float, longitude: float, radius_km: float, start: float, e
     }
 
 
-def _towns(latitude: float, longitude: float) -> tuple[Target, ...]:
+def _targets(event: CatalogEvent | None, latitude: float, longitude: float) -> tuple[Target, ...]:
+    """By shaking and size; by size alone if the magnitude is not known."""
+    if event and event.magnitude is not None:
+        depth_km = _USUAL_DEPTH_KM if event.depth_km is None else event.depth_km
+        if affected := affected_targets(latitude, longitude, depth_km, event.magnitude, Predictor()):
+            return affected
     places = spread_out(places_near(latitude, longitude, _TARGET_RADIUS_KM), 20.0, _TARGETS)
     towns = {
         p.name: Target(p.name, p.latitude, p.longitude, population=p.population, timezone=p.timezone or None)

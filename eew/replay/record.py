@@ -1,12 +1,12 @@
 """A record: the waveforms of a network over some minutes, with its stations, targets and catalogued earthquake."""
 
 import json
-import logging
 import math
 import re
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
@@ -14,31 +14,36 @@ from pathlib import Path
 from eew.errors import InputError, UserError
 from eew.eta.targets import read_targets, write_targets
 from eew.eta.types import Target
+from eew.replay.archives import Unpacker
 from eew.replay.arrival_times import FILE_NAME as ARRIVAL_TIMES_FILE
 from eew.replay.arrival_times import ArrivalTimes, read_arrival_times, write_arrival_times
-from eew.replay.catalog import CatalogEvent, largest, read_catalog, write_catalog, write_event
-from eew.replay.record_folder import Contents, list_contents, read_each
-from eew.replay.record_matching import match_channels
+from eew.replay.catalog import CatalogEvent, largest, parse_catalog, read_catalog, write_catalog, write_event
+from eew.replay.findings import Findings
+from eew.replay.record_channels import find_channels
+from eew.replay.record_folder import Contents, File, find_contents
+from eew.replay.record_matching import Matched
+from eew.replay.recordings import Recording, read_recordings, summary_recordings
+from eew.replay.spool import Spool
+from eew.replay.window import Window
 from eew.stations.faults import no_vertical_message
-from eew.stations.formats.detect import CATALOGS, STATIONS, WAVEFORMS, detect_file
-from eew.stations.formats.epochs import Epoch
 from eew.stations.formats.mseed import format_mseed
 from eew.stations.formats.traces import EARLIEST, LATEST
-from eew.stations.formats.waveforms import read_waveforms
 from eew.stations.inventory import read_epochs, write_stations_csv
 from eew.stations.types import Inventory, Packet, Summary, station_of
 from eew.tables import Row, read_table, write_table
-from eew.tables.swaps import some, warn_if_swapped
-from eew.tables.text import read_json
-from eew.times import iso
-
-log = logging.getLogger(__name__)
+from eew.tables.swaps import warn_if_swapped
+from eew.tables.text import read_bytes, read_json
 
 DEFAULT_RECORD = "ridgecrest-2019"
 FORMAT_VERSION = 1
 
-_LONGEST_SILENCE_S = 86_400.0
+_LONGEST_TRAVEL_S = 1200.0
+"""Waves from the far side of the Earth arrive some twenty minutes after their origin."""
 _SUMMARY_COLUMNS = ("channel", "start", "minimum", "maximum", "mean")
+
+
+class NoWaveformsError(InputError):
+    """Nothing is at fault in the files, but none of them holds waveforms."""
 
 
 @dataclass(frozen=True)
@@ -82,32 +87,45 @@ def shipped_records() -> list[str]:
     return sorted(path.parent.name for path in shipped_folder().glob("*/waveforms"))
 
 
-def open_record(source: Path | str | None = None, *, with_targets: bool = True) -> Record:
-    """Read a folder, one waveform file with what lies beside it, or a shipped record (by default the real one).
+def open_record(
+    source: Path | str | None = None,
+    *,
+    with_targets: bool = True,
+    start: float | None = None,
+    end: float | None = None,
+    streamed: bool = False,
+) -> Record:
+    """Read a folder, an archive, one file with what lies beside it, or a shipped record (by default the real one).
+
+    ``start`` and ``end``, in seconds since the epoch, cut the data. With ``streamed``, long traces wait in a scratch
+    file, and their ``samples`` can only be sliced.
 
     Faults that leave something to replay are logged; the others raise ``UserError``.
     """
-    path = _locate(source)
-    contents = _contents(path)
-    files = read_each(contents.waveforms, read_waveforms, needed="summaries.csv" not in contents.named)
-    parts: list[Packet | Summary] = [trace for file in files for trace in file.traces]
-    if summaries := contents.named.get("summaries.csv"):
-        parts += chain(*read_each([summaries], _read_summaries, needed=not parts))
-    if not parts:
-        kinds = ", ".join(kind.value for kind in WAVEFORMS)
-        raise InputError(path, f"no waveform files, here or under waveforms/; the formats read are {kinds}")
-    # The longest trace dates a channel, as a short one may be from before its clock was set.
-    starts = {p.channel_id: p.start for p in sorted(parts, key=lambda p: (p.channel_id, p.end - p.start))}
-    epochs = _read_stations(contents.stations, needed=not any(file.channels for file in files))
-    channels, silent = match_channels(path, starts, epochs, files)
-    parts = [part._replace(channel_id=channels[part.channel_id].id) for part in parts if part.channel_id in channels]
-    parts = sorted(_main_period(parts, path), key=lambda part: (part.channel_id, part.start))
-    inventory = Inventory([*silent, *channels.values()])
+    path, findings, window = locate_record(source), Findings(), Window.between(start, end)
+    try:
+        with closing(Unpacker(findings)) as unpacker:
+            contents = find_contents(path, findings, window, unpacker)
+            return read_record(path, contents, findings, window, with_targets=with_targets, streamed=streamed)[0]
+    finally:
+        findings.log()
+
+
+def read_record(
+    path: Path, contents: Contents, findings: Findings, window: Window, *, with_targets: bool, streamed: bool
+) -> tuple[Record, list[Matched]]:
+    """The record that some files make, and the recordings in it."""
+    recordings = _read_recordings(path, contents, findings, window, Spool() if streamed else None)
+    matches, silent = find_channels(path, recordings, contents, findings)
+    parts = [part._replace(channel_id=matched.channel.id) for matched in matches for part in matched.recording.parts]
+    parts.sort(key=lambda part: (part.channel_id, part.start))
+    inventory = Inventory([*silent, *(matched.channel for matched in matches)])
     if message := no_vertical_message(inventory):
-        log.warning("%s: %s", path, message)
-    event, catalog = _read_answers(contents, min(part.start for part in parts), max(part.end for part in parts))
-    name, synthetic = _read_label(contents)
-    return Record(
+        findings.remarks.append(f"{path}: {message}")
+    span = min(part.start for part in parts), max(part.end for part in parts)
+    event, catalog = _read_answers(contents, findings, matches, *span)
+    name, synthetic = _read_label(contents, findings)
+    record = Record(
         name or path.resolve().name,
         inventory,
         tuple(part for part in parts if isinstance(part, Packet)),
@@ -116,11 +134,23 @@ def open_record(source: Path | str | None = None, *, with_targets: bool = True) 
         event,
         synthetic,
         catalog,
-        _read_arrival_times(contents),
+        _read_arrival_times(contents, findings),
     )
+    return record, matches
 
 
-def _locate(source: Path | str | None) -> Path:
+def cut_record(record: Record, start: float | None, end: float | None) -> Record:
+    """The part of a record that is already in memory. Raises ``OutsideWindowError`` if there is none."""
+    window = Window.between(start, end)
+    traces = tuple(filter(None, map(window.cut, record.traces)))
+    summaries = tuple(filter(window.holds, record.summaries))
+    if not traces and not summaries:
+        raise window.nothing_in(record.name)
+    return replace(record, traces=traces, summaries=summaries)
+
+
+def locate_record(source: Path | str | None) -> Path:
+    """The path that was given, or that of a shipped record. Raises ``UserError``."""
     if source is None:
         return shipped_folder() / DEFAULT_RECORD
     try:
@@ -133,46 +163,28 @@ def _locate(source: Path | str | None) -> Path:
     raise UserError(f"{source}: no such folder or file; the shipped records are {', '.join(shipped_records())}")
 
 
-def _contents(path: Path) -> Contents:
-    if path.is_dir():
-        return list_contents(path)
-    kind = detect_file(path)
-    if kind and kind in STATIONS + CATALOGS:
-        # Read first, so that a fault in the file itself is the one reported.
-        (read_epochs if kind in STATIONS else read_catalog)(path)
-        raise InputError(path, f"is {kind.value}, which holds no waveforms; put it in a folder with them")
-    folder = path.resolve().parent
-    contents = list_contents(folder.parent if folder.name == "waveforms" else path.parent)
-    contents.waveforms = [path]
-    contents.named.pop("summaries.csv", None)
-    return contents
-
-
-def _main_period(parts: list[Packet | Summary], where: Path) -> list[Packet | Summary]:
-    """Without data from another day altogether: a stray file, or a clock that was never set."""
-    periods: list[list[Packet | Summary]] = []
-    end = -math.inf
-    for part in sorted(parts, key=lambda part: part.start):
-        if part.start - end > _LONGEST_SILENCE_S:
-            periods.append([])
-        periods[-1].append(part)
-        end = max(end, part.end)
-    main = max(periods, key=lambda p: (len({station_of(x.channel_id) for x in p}), sum(x.end - x.start for x in p)))
-    for period in periods:
-        if period is not main:
-            names, when = some(sorted({part.channel_id for part in period})), iso(period[0].start)
-            log.warning("%s: %s at %s is more than a day from the rest; left out", where, names, when)
-    return main
-
-
-def _read_stations(paths: Sequence[Path], *, needed: bool) -> list[Epoch]:
-    """A channel that two files describe is taken from the first."""
-    epochs: list[Epoch] = []
-    described: set[str] = set()
-    for found in read_each(paths, read_epochs, needed=needed):
-        epochs += [epoch for epoch in found if epoch.channel.id not in described]
-        described.update(epoch.channel.id for epoch in found)
-    return epochs
+def _read_recordings(
+    path: Path, contents: Contents, findings: Findings, window: Window, spool: Spool | None
+) -> list[Recording]:
+    summaries = contents.named.get("summaries.csv")
+    files = findings.read_each(
+        contents.waveforms, lambda file: read_recordings(file, window, spool), needed=summaries is None
+    )
+    recordings = list(chain(*files))
+    if summaries:
+        found = findings.read_each([summaries], _read_summaries, needed=not files)
+        recordings += summary_recordings(summaries, chain(*found), window)
+    if recordings:
+        return recordings
+    if math.isfinite(window.first_seen):
+        raise window.nothing_in(path)
+    for file in (*contents.stations, *contents.responses, *contents.catalogs):
+        if file.name == path:
+            if file not in contents.responses:  # Read first, so that a fault in the file itself is the one reported.
+                (read_epochs if file in contents.stations else read_catalog)(path)
+            what = file.kind.value if file.kind else "a station file"
+            raise NoWaveformsError(path, f"is {what}, which holds no waveforms; put it in a folder with them")
+    raise NoWaveformsError(path, "no waveform files at any depth; eew inspect shows what each file was taken for")
 
 
 def _read_summaries(path: Path) -> list[Summary]:
@@ -185,23 +197,32 @@ def _read_summaries(path: Path) -> list[Summary]:
     return read_table(path, _SUMMARY_COLUMNS).collect(summary)
 
 
-def _read_answers(contents: Contents, start: float, end: float) -> tuple[CatalogEvent | None, tuple[CatalogEvent, ...]]:
+def _read_answers(
+    contents: Contents, findings: Findings, matches: Sequence[Matched], start: float, end: float
+) -> tuple[CatalogEvent | None, tuple[CatalogEvent, ...]]:
     """The record's earthquake and its catalogue. They are only for comparison, so no fault in them is fatal."""
 
-    def events(*paths: Path | None) -> tuple[CatalogEvent, ...]:
-        return tuple(chain(*read_each(filter(None, paths), read_catalog, needed=False)))
+    def events(files: Sequence[File]) -> tuple[CatalogEvent, ...]:
+        return tuple(chain(*findings.read_each(files, lambda file: parse_catalog(read_bytes(file.path), file.name))))
 
-    catalog = events(contents.named.get("catalog.csv"))
+    def named(name: str) -> tuple[CatalogEvent, ...]:
+        return events([File(path, path)]) if (path := contents.named.get(name)) else ()
+
+    def largest_within(found: Iterable[CatalogEvent]) -> CatalogEvent | None:
+        return largest(event for event in found if start - _LONGEST_TRAVEL_S <= event.time <= end)
+
+    catalog = named("catalog.csv")
     if "event.json" in contents.named:
-        return largest(events(contents.named["event.json"])), catalog
-    # Waves from the far side of the Earth arrive some twenty minutes after their origin.
-    return largest(e for e in catalog + events(*contents.catalogs) if start - 1200 <= e.time <= end), catalog
+        return largest(named("event.json")), catalog
+    origins = filter(None, (matched.recording.about.origin for matched in matches))
+    in_headers = (CatalogEvent(*origin, catalogue="the headers of the waveform files") for origin in origins)
+    return largest_within(catalog + events(contents.catalogs)) or largest_within(in_headers), catalog
 
 
-def _read_label(contents: Contents) -> tuple[str | None, bool]:
+def _read_label(contents: Contents, findings: Findings) -> tuple[str | None, bool]:
     """The record's name, and whether it is synthetic."""
     path = contents.named.get("record.json")
-    match read_each([path] if path else [], read_json, needed=False):
+    match findings.read_each([path] if path else [], read_json):
         case [{"version": int(version)}] if version > FORMAT_VERSION:
             raise InputError(str(path), f"is of version {version}, written by a newer eew; upgrade to read it")
         case [dict(label)]:
@@ -209,10 +230,10 @@ def _read_label(contents: Contents) -> tuple[str | None, bool]:
     return None, False
 
 
-def _read_arrival_times(contents: Contents) -> ArrivalTimes | None:
+def _read_arrival_times(contents: Contents, findings: Findings) -> ArrivalTimes | None:
     """The waveforms can be replayed without them, so no fault is fatal."""
     path = contents.named.get(ARRIVAL_TIMES_FILE)
-    return next(iter(read_each([path] if path else [], read_arrival_times, needed=False)), None)
+    return next(iter(findings.read_each([path] if path else [], read_arrival_times)), None)
 
 
 def _read_own_targets(contents: Contents, inventory: Inventory) -> tuple[Target, ...]:

@@ -75,6 +75,11 @@ class EventReview:
     """Nearest first."""
 
     @property
+    def in_blind_zone(self) -> list[TargetReview]:
+        """The targets that S had reached by ``alert_at``."""
+        return [row for row in self.targets if row.last.s_arrival <= self.alert_at]
+
+    @property
     def at_thresholds(self) -> list[TargetReview]:
         """The targets that were warned of the lowest threshold, or should have been."""
         return [row for row in self.targets if row.leads or row.reached_at(min(THRESHOLDS_MMI)) is not None]
@@ -97,10 +102,16 @@ class Review:
 def review(record: Record, result: ReplayResult, times: TravelTimes) -> Review:
     """The main earthquake is the catalogue's if the engine found it, and otherwise the largest."""
     truth = earthquake_of(record.event)
+    event, found = main_event(record, result)
+    main = _review_event(record, event, truth if found else None, times) if event else None
+    return Review(record, result, times, truth, found, main, tuple(e for e in result.events if e is not event))
+
+
+def main_event(record: Record, result: ReplayResult) -> tuple[ReplayedEvent | None, bool]:
+    """The main earthquake, and whether it is the catalogue's."""
+    truth = earthquake_of(record.event)
     matches = matching_events(result.events, truth) if truth else []
-    event = matches[0] if matches else max(result.events, key=_importance, default=None)
-    main = _review_event(record, event, truth if matches else None, times) if event else None
-    return Review(record, result, times, truth, bool(matches), main, tuple(e for e in result.events if e is not event))
+    return matches[0] if matches else max(result.events, key=_importance, default=None), bool(matches)
 
 
 def _importance(event: ReplayedEvent) -> tuple[bool, float, int]:

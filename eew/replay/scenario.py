@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, ValidationError
 from eew.errors import InputError, UserError
 from eew.eta.settings import EtaSettings
 from eew.eta.targets import read_targets
-from eew.replay.record import Record, open_record, shipped_folder, shipped_records
+from eew.replay.record import Record, cut_record, open_record, shipped_folder, shipped_records
 from eew.replay.simulate import Source, simulate
 from eew.replay.stochastic import USUAL_STRESS_DROP_MPA
 from eew.settings import ConfigPath, Settings
@@ -106,12 +106,19 @@ def find_scenario(name: str) -> Path | None:
     return shipped if shipped and not Path(name).exists() else None
 
 
-def open_record_or_scenario(name: str | None, *, with_targets: bool = True) -> Record:
+def open_record_or_scenario(
+    name: str | None,
+    *,
+    with_targets: bool = True,
+    start: float | None = None,
+    end: float | None = None,
+    streamed: bool = False,
+) -> Record:
     """As :func:`open_record`, but a scenario is simulated on the spot."""
     if name and (path := find_scenario(name)):
-        return read_scenario(path).record()
+        return cut_record(read_scenario(path).record(), start, end)
     try:
-        return open_record(name, with_targets=with_targets)
+        return open_record(name, with_targets=with_targets, start=start, end=end, streamed=streamed)
     except InputError:
         raise
     except UserError as error:

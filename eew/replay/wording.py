@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from eew.atlas.places import describe_location
+from eew.atlas.places import describe_location, places_near
 from eew.engine.alerts import stated_mmi
 from eew.engine.types import Forecast
 from eew.origin.types import Solution
@@ -123,7 +123,19 @@ def outcome(main: EventReview) -> str:
         return f"Detected {after} after it began. {why}"
     late = [row.last.target.name for row in warned if row.final_s_lead_s <= 0]
     told = f"{count(len(warned), 'target')} warned, {len(warned) - len(late)} ahead of the S wave."
-    return f"First warning {after} after it began. {told}" + (f" Too late for {listed(late)}." if late else "")
+    too_late = f"Too late for {listed(late)}." if late else ""
+    return " ".join(filter(None, (f"First warning {after} after it began.", told, too_late, in_blind_zone(main))))
+
+
+def in_blind_zone(main: EventReview) -> str:
+    """The targets, and all the towns of the atlas, that S reached before any warning. Empty if there are none."""
+    last = main.event.last
+    towns = places_near(last.latitude, last.longitude, main.blind_zone_km)
+    held = [count(len(main.in_blind_zone), "target")] if main.in_blind_zone else []
+    if towns:
+        people = float(f"{sum(town.population for town in towns):.2g}")
+        held.append(f"{count(len(towns), 'town')} with about {people:,.0f} people")
+    return f"The blind zone, where no warning could arrive in time, held {', and in all '.join(held)}." if held else ""
 
 
 def in_time(main: EventReview) -> str:

@@ -6,10 +6,11 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from eew.errors import InputError
-from eew.stations.formats.detect import STATIONS, Format, detect
-from eew.stations.formats.epochs import Epoch, by_channel, nearest_epoch
+from eew.stations.formats.detect import RESPONSES, STATIONS, Format, detect
+from eew.stations.formats.epochs import Epoch, by_channel, is_placed, nearest_epoch
+from eew.stations.formats.polezero import parse_pole_zero
 from eew.stations.formats.stationcsv import parse_stations_csv, write_channels
-from eew.stations.formats.stationlists import parse_dataless, parse_device_list, parse_fdsn_text
+from eew.stations.formats.stationlists import OBSPY_NAMES, parse_device_list, parse_fdsn_text, parse_with_obspy
 from eew.stations.formats.stationxml import parse_stationxml
 from eew.stations.types import Channel, Inventory
 from eew.tables.swaps import some, warn_if_swapped
@@ -50,8 +51,11 @@ def parse_epochs(data: bytes, file: Path | str, *, strict: bool = False) -> list
             epochs = parse_stationxml(decode(data, file), file)
         case Format.DEVICES:
             epochs = parse_device_list(decode(data, file), file)
-        case Format.DATALESS:
-            epochs = parse_dataless(data, file)
+        case kind if kind and kind in RESPONSES:
+            if not (epochs := [epoch for epoch in parse_responses(data, file) if is_placed(epoch.channel)]):
+                raise InputError(file, f"is {kind.value}, which gives responses but no coordinates; use StationXML")
+        case kind if kind and kind in OBSPY_NAMES:
+            epochs = parse_with_obspy(data, file, kind)
         case Format.FDSN_TEXT:
             epochs = parse_fdsn_text(data, file)
         case None:
@@ -62,6 +66,13 @@ def parse_epochs(data: bytes, file: Path | str, *, strict: bool = False) -> list
     places = {epoch.channel.station_id: (epoch.channel.latitude, epoch.channel.longitude) for epoch in epochs}
     warn_if_swapped(file, places, list(places.values()), "the other stations")
     return epochs
+
+
+def parse_responses(data: bytes, file: Path | str) -> list[Epoch]:
+    """The channels of a RESP or pole-zero file, whose coordinates may be missing."""
+    if detect(data) == Format.RESP:
+        return parse_with_obspy(data, file, Format.RESP)
+    return parse_pole_zero(decode(data, file), file)
 
 
 def write_stations_csv(inventory: Iterable[Channel], path: Path | str) -> None:

@@ -1,5 +1,7 @@
 """However a file is damaged, its reader gives sound values or an ``InputError``."""
 
+import gzip
+import json
 import math
 from contextlib import suppress
 
@@ -8,14 +10,26 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eew.errors import InputError
+from eew.errors import InputError, UserError
 from eew.eta.targets import read_targets
 from eew.replay.catalog import parse_catalog
+from eew.replay.inspection import inspect
+from eew.replay.window import Window
 from eew.stations.formats.mseed import format_mseed
 from eew.stations.formats.waveforms import parse_waveforms
-from eew.stations.inventory import parse_epochs
+from eew.stations.inventory import parse_epochs, parse_responses
 from eew.times import iso
-from tests.support.files import channel_xml, damaged, inventory_xml, station_xml, trace
+from tests.support.files import (
+    START,
+    channel_xml,
+    damaged,
+    inventory_xml,
+    pole_zero,
+    station_xml,
+    tarred,
+    trace,
+    zipped,
+)
 
 MADE = {
     "2.mseed": format_mseed([trace(count=500)]),
@@ -89,3 +103,50 @@ def test_targets(tmp_path_factory, data):
     path.write_bytes(data)
     with suppress(InputError):
         assert all(target.name and abs(target.latitude) <= 90 for target in read_targets(path))
+
+
+@given(damaged(pole_zero().encode()))
+def test_pole_zero_files(data):
+    with suppress(InputError):
+        for epoch in parse_responses(data, "SAC_PZs_XX_A_HHZ"):
+            assert epoch.channel.id.count(".") == 3
+            assert all(v is None or 0 < v < math.inf for v in (epoch.channel.sensitivity, epoch.channel.corner_hz))
+
+
+@given(data=st.data())
+def test_the_header_of_an_afad_file(shared, data):
+    whole = (shared / "cases/afad-date/20201030115124_0905_mp_RawAcc_U.asc").read_bytes()
+    with suppress(InputError):
+        found = parse_waveforms(data.draw(damaged(whole[:900])) + whole[900:2600], "f")
+        assert iso(found.traces[0].start) > "1900"
+        assert found.origin is None or (iso(found.origin.time) > "1900" and abs(found.origin.latitude) <= 90)
+
+
+RECORD = {"stations.csv": MADE["stations.csv"], "a/b.mseed": format_mseed([trace("X.A..HHZ", count=300)])}
+PACKED = {"zip": zipped(RECORD), "tar": tarred(RECORD)[:3072], "tgz": gzip.compress(tarred(RECORD), mtime=0)}
+
+
+@pytest.mark.parametrize("kind", PACKED)
+@given(data=st.data())
+def test_archives(tmp_path_factory, kind, data):
+    path = tmp_path_factory.mktemp("fuzzed") / f"download.{kind}"
+    path.write_bytes(data.draw(damaged(PACKED[kind])))
+    with suppress(UserError):
+        found = inspect(path, Window())
+        assert found.error or found.channels
+        json.dumps(found.to_json(), allow_nan=False)
+    assert list(path.parent.iterdir()) == [path]
+
+
+@given(
+    st.lists(
+        st.tuples(st.integers(0, 30), st.integers(1, 2500), st.sampled_from([20.0, 100.0])), min_size=1, max_size=4
+    )
+)
+def test_files_of_one_channel_that_overlap_in_any_way(tmp_path_factory, parts):
+    folder = tmp_path_factory.mktemp("overlaps")
+    (folder / "stations.csv").write_bytes(MADE["stations.csv"])
+    for number, (after_s, count, rate) in enumerate(parts):
+        (folder / f"{number}.mseed").write_bytes(format_mseed([trace("X.A..HHZ", START + after_s, rate, count)]))
+    found = inspect(folder, Window())
+    assert len(found.channels[0].files) + len(found.findings.skipped) == len(parts)

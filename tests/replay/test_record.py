@@ -77,7 +77,7 @@ def test_nothing_usable_is_one_clear_error(tmp_path):
     with pytest.raises(InputError, match="no waveform files"):
         open_record(tmp_path)
     (tmp_path / "a.mseed").write_bytes(b"junk")
-    with pytest.raises(InputError, match=r"a\.mseed: is damaged"):
+    with pytest.raises(InputError, match=r"a\.mseed: is not in a format that eew or ObsPy knows"):
         open_record(tmp_path)
     (tmp_path / "a.mseed").write_bytes(format_mseed([trace()]))
     with pytest.raises(InputError, match=r"XX\.A\.\.HHZ: add stations\.xml or stations\.csv"):
@@ -88,10 +88,10 @@ def test_nothing_usable_is_one_clear_error(tmp_path):
     ("name", "data", "message"),
     [
         ("c.mseed", b"", "c.mseed: is empty"),
-        ("c.mseed", b"junk" * 500, "c.mseed: is damaged"),
+        ("c.mseed", b"junk" * 500, "c.mseed: is not in a format"),
         ("c.mseed", format_mseed([trace("XX.C..HHZ")]), "no coordinates for XX.C..HHZ"),
         ("c.mseed", format_mseed([trace(start=5.0, count=10)]), "more than a day from the rest"),
-        ("c.mseed.gz", b"", "unpack it"),
+        ("c.rar", b"Rar!\x1a\x07", "unpack it"),
         ("stations.xml", b"<FDSNStationXML><Net", "stations.xml, line 1: damaged"),
         ("event.json", b"{\n oops", "event.json, line 2: is not valid JSON"),
         ("event.json", b"[3]", "must be an object"),

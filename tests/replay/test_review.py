@@ -125,7 +125,8 @@ def test_the_last_solution_says_who_was_warned_in_time(record, capsys, monkeypat
     shaken = [(INSIDE, 8.0), (Target("East", *position(36)), 8.0)]
     misplaced = update("main", 5, shaken, east_km=30)  # It gives the first 3 s, and says that the second is shaking.
     report = reviewed(record, misplaced, update("main", 9, shaken, revision=2))
-    assert wording.outcome(report.main).endswith(f"2 targets warned, 1 ahead of the S wave. Too late for {ODD_NAME}.")
+    assert f"2 targets warned, 1 ahead of the S wave. Too late for {ODD_NAME}." in wording.outcome(report.main)
+    assert "held 1 target, and in all 4 towns" in wording.outcome(report.main)
     text = " ".join(printed(capsys, monkeypatch, report).split())
     assert f"the S lead was -3.0 s at {ODD_NAME} and 7.0 s at East." in text
     assert "7.0 s at East" in render(report)

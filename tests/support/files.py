@@ -1,5 +1,10 @@
 """Small synthetic files, and ways to damage them."""
 
+import io
+import math
+import tarfile
+import zipfile
+
 import numpy as np
 from hypothesis import strategies as st
 
@@ -32,6 +37,56 @@ def inventory_xml(*stations, network="XX"):
     return f"""<?xml version="1.0" encoding="UTF-8"?>
 <FDSNStationXML xmlns="http://www.fdsn.org/xml/station/1"><Network code="{network}">
 {"".join(stations)}</Network></FDSNStationXML>""".encode()
+
+
+def pole_zero(gain=4e8, corner_hz=2.0, *, comments=True, stated=None):
+    """A geophone at XX.A..HHZ, against displacement in metres."""
+    real = -2 * math.pi * corner_hz * math.sqrt(0.5)
+    lines = ["NETWORK : XX", "STATION : A", "LOCATION : --", "CHANNEL : HHZ", "START : 2020-01-01T00:00:00"]
+    lines += ["LATITUDE : 38", "LONGITUDE : 23", "INPUT UNIT : M", f"SENSITIVITY : {stated or gain} (M/S)"]
+    head = "".join(f"* {line}\n" for line in lines if comments)
+    return f"{head}ZEROS 3\nPOLES 2\n{real} {real}\n{real} {-real}\nCONSTANT {gain}\n"
+
+
+def zipped(files):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        for name, data in files.items():
+            archive.writestr(zipfile.ZipInfo(name), data, zipfile.ZIP_DEFLATED)
+    return packed.getvalue()
+
+
+def tarred(files):
+    """A text in place of a file's bytes makes a link to that path."""
+    with tarfile.open(fileobj=(packed := io.BytesIO()), mode="w") as archive:
+        for name, data in files.items():
+            member = tarfile.TarInfo(name)
+            if isinstance(data, str):
+                member.type, member.linkname = tarfile.SYMTYPE, data
+                archive.addfile(member)
+            else:
+                member.size = len(data)
+                archive.addfile(member, io.BytesIO(data))
+    return packed.getvalue()
+
+
+def lay_out(folder, files):
+    for name, data in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(data.encode() if isinstance(data, str) else data)
+    return folder
+
+
+def sac(samples, after_s=0.0, **header):
+    """XX.A..HNZ at 100 Hz, from ``after_s`` past START."""
+    from obspy import UTCDateTime
+    from obspy.io.sac import SACTrace
+
+    fields = {"delta": 0.01, "stla": 38.0, "stlo": 23.0, "knetwk": "XX", "kstnm": "A", "kcmpnm": "HNZ"} | header
+    made = SACTrace(data=np.asarray(samples, np.float32), **{k: v for k, v in fields.items() if v is not None})
+    made.reftime = UTCDateTime(START)
+    made.b = after_s
+    made.write(file := io.BytesIO())
+    return file.getvalue()
 
 
 _INSERTS = [

@@ -9,14 +9,19 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from eew.cli.telemetry import LatencyS, Loss, OutOfStep, PacketS, Seed, SeedLink, read_telemetry
+from eew.cli.window import read_window
 from eew.errors import InputError, UserError
-from eew.times import iso, parse_time
+from eew.times import iso
 
 if TYPE_CHECKING:
     from eew.config import Config
     from eew.eta.types import Target
     from eew.replay.record import Record
     from eew.replay.result import ReplayResult
+
+
+_AFTERWARDS_S = 180.0
+"""Data after ``--until`` that are read but not replayed. The shaking that a warning foretold is measured on them."""
 
 
 def register(app: typer.Typer) -> None:
@@ -27,8 +32,8 @@ def replay(
     record: Annotated[
         str | None,
         typer.Argument(
-            help="A record's folder, a scenario file, or a shipped name: ridgecrest-2019 (real, the default), "
-            "or zakynthos, attica, erateini (synthetic)."
+            help="A folder, an archive or a file of waveforms; a scenario file; or a shipped name: "
+            "ridgecrest-2019 (real, the default), or zakynthos, attica, erateini (synthetic)."
         ),
     ] = None,
     targets: Annotated[Path | None, typer.Option(metavar="FILE", help="Places to warn, not the record's own.")] = None,
@@ -46,9 +51,14 @@ def replay(
     loss: Loss = 0.0,
     seed: Seed = 0,
     speed: Annotated[float | None, typer.Option(help="Pace it: 1 is real time. By default, no pauses.")] = None,
+    since: Annotated[str | None, typer.Option("--from", metavar="TIME", help="Start at this ISO 8601 time.")] = None,
     until: Annotated[str | None, typer.Option(metavar="TIME", help="Stop at this ISO 8601 time.")] = None,
     report: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Also write a page with pictures.")] = None,
     explain: Annotated[bool, typer.Option("--explain", help="Say why each pick and event was taken or not.")] = False,
+    event: Annotated[
+        str | None, typer.Option(metavar="ID", help="Explain only this event: its id, or main for the main one.")
+    ] = None,
+    station: Annotated[str | None, typer.Option(metavar="NET.STA", help="Explain only this station.")] = None,
     deliver: Annotated[
         bool, typer.Option("--deliver", help="Send it as an exercise to the recipients in --config who opted in.")
     ] = False,
@@ -57,9 +67,8 @@ def replay(
     """Play a recorded earthquake through the engine, and show the warnings it would have given."""
     from eew.config import load_config
     from eew.engine.types import DEFAULT_CHANCE
-    from eew.replay import run, watch
+    from eew.replay import explanation, run, watch
     from eew.replay.leads import check_chance
-    from eew.replay.scenario import open_record_or_scenario
 
     telemetry = read_telemetry(packet_s, seedlink, out_of_step, latency_s, loss, seed)
     check_chance(chance := DEFAULT_CHANCE if min_chance is None else min_chance)
@@ -68,8 +77,10 @@ def replay(
     if deliver and config is None:
         raise UserError("--deliver needs --config, which says who takes part in exercises")
     settings = load_config(config)
-    opened = open_record_or_scenario(record, with_targets=targets is None)
-    stop, places = _stop_time(until, opened), _targets(opened, targets, settings)
+    start, stop = read_window(since, until)
+    opened = _open(record, start, stop, with_targets=targets is None)
+    stations = explanation.stations_named(station, opened.inventory) if station else None
+    places = _targets(opened, targets, settings)
     if deliver:
         _check_recipients(settings, places)
     # A delivery keeps its own pace, so the replay before it is not paced as well.
@@ -77,6 +88,8 @@ def replay(
         result = run.replay(
             opened, places, settings, min_chance=chance, until=stop, observe=observe, **asdict(telemetry)
         )
+    if event or stations:
+        explain, result = True, explanation.narrowed(result, opened, event, stations)
     if report or not as_json:
         _present(opened, result, settings, report, explain=explain, on_terminal=not as_json)
     delivery = _deliver(settings, result, speed or 1.0) if deliver else None
@@ -105,16 +118,23 @@ def _check_recipients(settings: "Config", targets: tuple["Target", ...]) -> None
     asyncio.run(deliver_exercise(settings, targets, (), data_dir=settings.data_dir))
 
 
-def _stop_time(until: str | None, record: "Record") -> float | None:
-    if until is None:
-        return None
+def _open(name: str | None, start: float | None, stop: float | None, *, with_targets: bool) -> "Record":
+    from eew.replay.scenario import open_record_or_scenario
+    from eew.replay.window import OutsideWindowError
+
+    def read(last: float | None) -> "Record":
+        end = None if last is None else last + _AFTERWARDS_S
+        return open_record_or_scenario(name, with_targets=with_targets, start=start, end=end, streamed=True)
+
     try:
-        stop = parse_time(until)
-    except (ValueError, OverflowError) as error:
-        raise UserError(f"--until: {error}") from None
-    if stop < record.start:
+        record = read(stop)
+    except OutsideWindowError as error:
+        if start is not None:
+            raise
+        record = read(error.first)
+    if stop is not None and stop < record.start:
         print(f"--until is before the record begins, at {iso(record.start)}; nothing is replayed", file=sys.stderr)
-    return stop
+    return record
 
 
 def _targets(record: "Record", file: Path | None, settings: "Config") -> tuple["Target", ...]:
@@ -128,10 +148,10 @@ def _targets(record: "Record", file: Path | None, settings: "Config") -> tuple["
         targets = read_targets(file)
         check_targets(targets, record.inventory, file)
         return targets
-    from eew.replay.nearby import nearby_targets
+    from eew.replay.nearby import targets_for
 
-    print("The record has no targets.csv, so places near its stations are used; see --targets.", file=sys.stderr)
-    return nearby_targets(record.inventory)
+    print("The record has no targets.csv, so towns are chosen by shaking and size; see --targets.", file=sys.stderr)
+    return targets_for(record, settings)
 
 
 def _present(

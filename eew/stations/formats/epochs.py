@@ -72,11 +72,16 @@ def position_fault(latitude: float, longitude: float) -> str | None:
     return None if abs(latitude) <= 90 and abs(longitude) <= 180 else "coordinates out of range"
 
 
+def is_placed(channel: Channel) -> bool:
+    """Whether its coordinates can be used."""
+    return not position_fault(channel.latitude, channel.longitude)
+
+
 class EpochList:
     """Gathers the channels of one station file, and reports those at fault once for each cause."""
 
-    def __init__(self, file: Path | str) -> None:
-        self._file = file
+    def __init__(self, file: Path | str, *, need_places: bool = True) -> None:
+        self._file, self._need_places = file, need_places
         self._epochs: list[Epoch] = []
         self._left_out: dict[str, list[str]] = defaultdict(list)
         self._uncalibrated: dict[str, list[str]] = defaultdict(list)
@@ -95,7 +100,7 @@ class EpochList:
         units_differ = response.units and not parse_units(response.units) and site.code[1:2] not in "HLNGP"
         if units_differ or not is_seismic(site.code, site.sample_rate):
             self._not_seismic.append(site.code)
-        elif fault := position_fault(site.latitude, site.longitude):
+        elif self._need_places and (fault := position_fault(site.latitude, site.longitude)):
             self.leave_out(site.station_id, fault)
         elif not (site.station and site.code and all(map(CODE.fullmatch, site.id.split(".", 3)))):
             self.leave_out(repr(site.id[:40]), "a code is empty, or is not letters and digits")

@@ -1,4 +1,4 @@
-"""The lesser station formats: FDSN text, dataless SEED and OpenEEW's device list."""
+"""The lesser station formats: FDSN text, OpenEEW's device list, and those that ObsPy reads."""
 
 import io
 import math
@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from eew.errors import InputError
+from eew.stations.formats.detect import Format
 from eew.stations.formats.epochs import CODE, Epoch, EpochList, is_vertical, position_fault
 from eew.stations.formats.foreign import obspy_reading
 from eew.stations.formats.response import Response
@@ -16,6 +17,13 @@ from eew.tables import Row, parse_table
 from eew.tables.text import parse_json
 
 OPENEEW_NETWORK = "XX"
+OBSPY_NAMES = {
+    Format.DATALESS: "SEED",
+    Format.RESP: "RESP",
+    Format.XSEED: "XSEED",
+    Format.SEISCOMP: "SCML",
+    Format.ARCLINK: "INVENTORYXML",
+}
 
 _TEXT_REQUIRED = ("network", "station", "latitude", "longitude")
 _TEXT_OPTIONAL = (
@@ -27,7 +35,7 @@ _TEXT_OPTIONAL = (
 def parse_fdsn_text(data: bytes, file: Path | str) -> list[Epoch]:
     """The ``format=text`` answer of an FDSN station service, at channel level."""
     aliases = {"sensor_description": ("instrument",), "scale_freq": ("scale_frequency",)}
-    table = parse_table(data, file, _TEXT_REQUIRED, _TEXT_OPTIONAL, aliases=aliases)
+    table = parse_table(data, file, _TEXT_REQUIRED, _TEXT_OPTIONAL, aliases=aliases, ignored=("depth", "azimuth"))
     epochs = EpochList(file)
 
     def add(row: Row) -> None:
@@ -56,11 +64,14 @@ def parse_fdsn_text(data: bytes, file: Path | str) -> list[Epoch]:
     return epochs.finish()
 
 
-def parse_dataless(data: bytes, file: Path | str) -> list[Epoch]:
-    """Dataless SEED."""
-    with obspy_reading(file, "dataless SEED") as obspy:
-        inventory = obspy.read_inventory(io.BytesIO(data), format="SEED")
-    epochs = EpochList(file)
+def parse_with_obspy(data: bytes, file: Path | str, kind: Format) -> list[Epoch]:
+    """SEED in its several forms, and the XML of SeisComP and ArcLink. RESP has no coordinates."""
+    with obspy_reading(file, kind.value) as obspy:
+        inventory = obspy.read_inventory(io.BytesIO(data), format=OBSPY_NAMES[kind])
+        return _epochs_of(inventory, EpochList(file, need_places=kind != Format.RESP))
+
+
+def _epochs_of(inventory: Any, epochs: EpochList) -> list[Epoch]:
     for network in inventory:
         for station in network:
             for c in station:
@@ -78,7 +89,7 @@ def _seed_response(channel: Any) -> Response:
     if not channel.response or not (overall := channel.response.instrument_sensitivity):
         return Response()
     sensor = next(iter(channel.response.response_stages), None)
-    scale = 2 * math.pi if "HERTZ" in getattr(sensor, "pz_transfer_function_type", "") else 1.0
+    scale = 2 * math.pi if "HERTZ" in (getattr(sensor, "pz_transfer_function_type", None) or "") else 1.0
     return Response(
         overall.value,
         overall.input_units or "",

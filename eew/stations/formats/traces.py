@@ -2,9 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
+from eew.stations.formats.epochs import is_placed
 from eew.stations.types import Channel, Packet
 
 EARLIEST, LATEST = -2_208_988_800.0, 7_258_118_400.0
@@ -12,15 +15,44 @@ EARLIEST, LATEST = -2_208_988_800.0, 7_258_118_400.0
 SAME_TIME_S = 1e-6
 
 
+class Processing(IntEnum):
+    """How far samples are from what the instrument recorded. Of two copies of a channel, the lower is used."""
+
+    RECORDED = 0
+    FILTERED = 1
+    """By a data centre, usually in both directions of time, so that some motion comes before the P wave."""
+    DERIVED = 2
+    """Velocity that was integrated from an accelerometer's recording."""
+
+
+class Origin(NamedTuple):
+    """The earthquake that a header names."""
+
+    time: float
+    latitude: float
+    longitude: float
+    depth_km: float | None
+    magnitude: float | None
+
+
 @dataclass(frozen=True, slots=True)
 class Waveforms:
     """The content of one waveform file."""
 
     traces: list[Packet]
-    channels: list[Channel] = field(default_factory=list)
-    """What the file's own header says of its channels."""
+    headers: list[Channel] = field(default_factory=list)
+    """What the file itself says of its channels. The coordinates may be missing."""
     named_by_file: bool = False
     """Whether the station code is only a guess from the file's name."""
+    in_units: bool = False
+    """Whether the header says that the samples are ground motion, and no longer a digitiser's counts."""
+    processing: Processing = Processing.RECORDED
+    origin: Origin | None = None
+
+    @property
+    def channels(self) -> list[Channel]:
+        """The headers that give a place."""
+        return [header for header in self.headers if is_placed(header)]
 
 
 def joined(packets: Iterable[Packet], within_s: float = SAME_TIME_S) -> list[Packet]:
