@@ -69,7 +69,8 @@ def draw_places(
     taken = [Bbox(np.array([mark - size / 3, mark + size / 3])) for mark in marks]
     labels = [artist.get_window_extent().padded(size) for artist in (*axes.texts, axes.get_legend()) if artist]
     spacing_km = (box.north - box.south) * KM_PER_DEGREE / 11
-    largest = spread_out(places_in(box, limit=1500), spacing_km, limit)
+    # The rest are only there for orientation, so they are spread wider, to reach the thinly settled parts.
+    largest = spread_out([*first, *places_in(box, limit=1500)], spacing_km * (1.6 if first else 1), limit)
     for place in spread_out([*first, *largest], spacing_km / 3, limit):
         at = float(box.unwrap(place.longitude)), place.latitude
         x, y = axes.transData.transform(at)

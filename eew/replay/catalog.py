@@ -103,7 +103,7 @@ def _as_quakeml(data: bytes, file: Path | str, kind: Format) -> bytes:
     """Through ObsPy, some of whose readers take only a file's name."""
     with TemporaryDirectory(prefix="eew-") as folder, obspy_reading(file, kind.value) as obspy:
         (path := Path(folder) / "events").write_bytes(data)
-        if not (name := obspy_format(path, "event")):
+        if not (name := obspy_format(path, file, "event")):
             raise InputError(file, f"looks like {kind.value}, but is in no form that ObsPy reads; save it as QuakeML")
         obspy.read_events(str(path), format=name).write(quakeml := io.BytesIO(), format="QUAKEML")
     return quakeml.getvalue()

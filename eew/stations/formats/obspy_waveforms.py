@@ -21,9 +21,9 @@ _NEVER = ("PICKLE",)
 _OUR_OWN = ("MSEED", "SAC", "KNET")
 
 
-def obspy_format(path: Path | str, group: str, exclude: tuple[str, ...] = ()) -> str | None:
+def obspy_format(path: Path, file: Path | str, group: str, exclude: tuple[str, ...] = ()) -> str | None:
     """ObsPy's name for the format of a file, among its readers of ``waveform``, ``inventory`` or ``event``."""
-    with obspy_reading(path, "file"):
+    with obspy_reading(file, "in no format that eew reads by itself"):
         from obspy.core.util.base import ENTRY_POINTS
         from obspy.core.util.misc import buffered_load_entry_point
 
@@ -37,9 +37,9 @@ def obspy_format(path: Path | str, group: str, exclude: tuple[str, ...] = ()) ->
     return None
 
 
-def other_waveform_format(path: Path) -> str | None:
+def other_waveform_format(path: Path, file: Path | str) -> str | None:
     """ObsPy's name for the format of a waveform file that eew has no reader of its own for."""
-    return obspy_format(path, "waveform", _OUR_OWN)
+    return obspy_format(path, file, "waveform", _OUR_OWN)
 
 
 def read_with_obspy(path: Path, file: Path | str, kind: str) -> Waveforms:

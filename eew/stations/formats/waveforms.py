@@ -45,17 +45,17 @@ def read_waveforms(path: Path, name: Path | str | None = None) -> Waveforms:
     name = name or path
     data = read_bytes(path, MAX_WAVEFORM_BYTES)
     kind = detect(data)
-    if data and kind in (None, Format.OTHER_WAVEFORMS) and (other := _other_format(path, data)):
+    if data and kind in (None, Format.OTHER_WAVEFORMS) and (other := _other_format(path, name, data)):
         return seismic_part(read_with_obspy(path, name, other), name)
     if kind == Format.DATALESS and (offset := first_data_record(path)):
         data = data[offset:]
     return parse_waveforms(data, name)
 
 
-def _other_format(path: Path, data: bytes) -> str | None:
+def _other_format(path: Path, name: Path | str, data: bytes) -> str | None:
     """miniSEED that has lost its first header must not need ObsPy."""
     records = sum(bool(MSEED_HEADER.match(data, at)) for at in range(512, min(len(data), 2**14), 512))
-    return None if records > 2 else other_waveform_format(path)
+    return None if records > 2 else other_waveform_format(path, name)
 
 
 def parse_waveforms(data: bytes, file: Path | str) -> Waveforms:
