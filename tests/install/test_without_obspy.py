@@ -5,6 +5,7 @@ import json
 import re
 import tomllib
 
+import grimp
 import pytest
 from obspy.clients.fdsn.header import URL_MAPPINGS
 from packaging.requirements import Requirement
@@ -15,10 +16,12 @@ from tests.support.mosquitto import subscribed
 from tests.support.places import EEW, ROOT, run_eew
 from tests.support.service import until, write_config
 
+ONLY_WITH_OBSPY = ("lxml", "sqlalchemy", "decorator")
+
 
 @pytest.fixture
 def on_arm(tmp_path):
-    return {"cwd": tmp_path, "env": environment_without(tmp_path, ["obspy", "lxml", "sqlalchemy", "decorator"])}
+    return {"cwd": tmp_path, "env": environment_without(tmp_path, ["obspy", *ONLY_WITH_OBSPY])}
 
 
 @pytest.mark.parametrize(
@@ -29,6 +32,13 @@ def test_obspy_is_installed_where_it_has_a_wheel(system, machine, installed):
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
     (obspy,) = [need for need in map(Requirement, listed) if need.name == "obspy"]
     assert obspy.marker.evaluate({"sys_platform": system, "platform_machine": machine}) == installed
+
+
+def test_whatever_imports_it_uses_the_module_that_explains_its_absence():
+    graph = grimp.build_graph("eew", include_external_packages=True, exclude_type_checking_imports=True, cache_dir=None)
+    guard = "eew.stations.formats.foreign"
+    assert graph.find_modules_that_directly_import("obspy") - graph.find_modules_that_directly_import(guard) == {guard}
+    assert graph.modules.isdisjoint(ONLY_WITH_OBSPY)
 
 
 def test_miniseed_with_stations_csv_is_replayed_and_reported(on_arm, tmp_path):
