@@ -33,6 +33,7 @@ NEAREST_KM, P_KM_S = 5.0, 7.0
 VECTOR_OVER_VERTICAL = 2.0
 MIN_SNR, NOISE_S = 3.0, 5.0
 P_WITHIN_S = 2.0
+FIRST_S = 2.0
 FIRST_SITES, NEWEST_PICKS = 12, 60
 """The sites that are compared: an earthquake's first, and those of the network's newest picks."""
 
@@ -72,7 +73,7 @@ def check_gains(fitter: Fitter, event: Event, onsets: Sequence[Onset], now: floa
 
     for row in np.flatnonzero(wrong).tolist():
         sensor, factor = sensors[row], float(np.exp(np.nanmedian(np.log(seen.ratio[row]))))
-        sure = long_enough[row] and (least[row] > SURE or not high[row])
+        sure = long_enough[row] and (least[row] > SURE or not high[row] or (seen.noisy[row] and factor > SURE))
         lasts_s = DISTRUST_S if sure and count[row] > 1 else DOUBT_S
         network.doubted_until[sensor] = max(network.doubted_until[sensor], now + lasts_s)
         if sure:
@@ -126,21 +127,24 @@ def _compare(network: Network, sensors: Indices, p: Floats) -> _Comparison:
         found = history.largest(components[flat], LOW_BAND, p[flat], p[flat] + seconds.ravel())
         return (found * np.where(components[flat, 1] < 0, VECTOR_OVER_VERTICAL, 1)).reshape(rows.shape)
 
-    # Frames do not begin at the picks, so a witness is given one more.
-    mine, theirs = peak(own, span_s), peak(witnesses, span_s + FRAME_S)
-    known = np.isfinite(apart_s[own, witnesses]) & (span_s > 0) & (mine > 0) & (theirs > 0)
-    ratio = np.divide(mine, theirs, out=np.full(mine.shape, np.nan), where=known)
+    # A wrong gain is wrong from the first seconds on, and a later earthquake that has reached only some stations is
+    # not. Frames do not begin at the picks, so a witness is given one more.
+    spans_s = span_s, np.minimum(span_s, FIRST_S)
+    mine = np.array([peak(own, seconds) for seconds in spans_s])
+    theirs = np.array([peak(witnesses, seconds + FRAME_S) for seconds in spans_s])
+    known = np.isfinite(apart_s[own, witnesses]) & (span_s > 0) & ((mine > 0) & (theirs > 0)).all(axis=0)
+    ratios = np.divide(mine, theirs, out=np.full(mine.shape, np.nan), where=known)
     lead_s = p[witnesses] - p[own]
     falls = spreading(NEAREST_KM, 0.0) / spreading(NEAREST_KM + P_KM_S * np.abs(lead_s), 0.0)
     noise = history.largest(components, LOW_BAND, p - NOISE_S, p - FRAME_S)
     clear = history.largest(components, LOW_BAND, p, p + np.maximum(heard_s, 0)) > MIN_SNR * noise
-    least = ratio / np.where(lead_s > 0, falls, 1)
+    least = ratios.min(axis=0) / np.where(lead_s > 0, falls, 1)
     most = np.where(
         clear[witnesses] & (usable & (sound_s >= heard_s - FRAME_S))[own],
-        ratio * np.where(lead_s < 0, falls, 1),
+        ratios.max(axis=0) * np.where(lead_s < 0, falls, 1),
         np.inf,
     )
     kind = 2 * network.accelerometer[sensors] + network.school_grade[sensors]
     louder = (kind[own] == kind[witnesses]) & (noise[own] > NOISY * noise[witnesses]) & (noise[witnesses] > 0)
     most, span_s = np.where(known, most, np.nan), np.where(known, span_s, np.nan)
-    return _Comparison(witnesses, ratio, least, most, span_s, (louder | ~known).all(axis=1), clear)
+    return _Comparison(witnesses, ratios[0], least, most, span_s, (louder | ~known).all(axis=1), clear)

@@ -144,3 +144,8 @@ def test_packets_that_go_astray_never_raise_the_magnitude_or_open_an_event(sound
                 arrivals[at].append(packet)
     result = Run(record.inventory, record.targets).feed((now, arrivals[tick]) for tick, (now, _) in enumerate(steps))
     assert_no_worse(result, reference)
+
+
+def test_a_mainshock_in_a_foreshocks_record_is_no_wrong_gain(shared):
+    record = open_record(shared / "records" / "us-ridgecrest-2019")
+    assert run(record, until=record.event.time + 15).said("wrong gain") == []
