@@ -1,5 +1,6 @@
 """Reads a record's waveform files into recordings: what one file holds of one channel."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
@@ -13,8 +14,10 @@ from eew.stations.formats.detect import Format
 from eew.stations.formats.long_mseed import PIECE_BYTES, first_data_record, pieces, time_span
 from eew.stations.formats.mseed import parse_mseed
 from eew.stations.formats.traces import Waveforms, joined
-from eew.stations.formats.waveforms import MAX_WAVEFORM_BYTES, read_waveforms, seismic_part
+from eew.stations.formats.waveforms import MAX_WAVEFORM_BYTES, NotSeismicError, read_waveforms, seismic_part
 from eew.stations.types import Channel, Packet, Summary
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(slots=True, eq=False)
@@ -79,7 +82,8 @@ def _read_in_pieces(file: File, window: Window) -> Iterator[Packet]:
     """Only the pieces that meet the window are decoded. Traces are joined across pieces until they are long."""
     offset = (first_data_record(file.path) or 0) if file.kind == Format.DATALESS else 0
     short: dict[str, Packet] = {}
-    fault, understood = None, False
+    faults: list[InputError] = []
+    understood = False
     for piece in pieces(file.path, file.name, offset):
         if window.is_bounded and (span := time_span(piece)) and not window.meets(*span):
             understood = True
@@ -87,13 +91,15 @@ def _read_in_pieces(file: File, window: Window) -> Iterator[Packet]:
         try:
             found = seismic_part(parse_mseed(piece, file.name), file.name).traces
         except InputError as error:
-            fault = fault or error
+            faults.append(error)
             continue
         understood = True
         traces = joined([*short.values(), *filter(None, map(window.cut, found))])
         newest = {trace.channel_id: trace for trace in traces}
         short = {name: trace for name, trace in newest.items() if trace.end - trace.start < LONG_TRACE_S}
         yield from (trace for trace in traces if trace is not short.get(trace.channel_id))
-    if fault and not understood:
-        raise fault
+    if faults and not understood:
+        raise faults[0]
+    if lost := [fault for fault in faults if not isinstance(fault, NotSeismicError)]:
+        log.warning("%s, in about %d MB of the file; that part is left out", lost[0], len(lost) * PIECE_BYTES // 2**20)
     yield from short.values()
