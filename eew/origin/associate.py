@@ -17,8 +17,9 @@ MAX_SEEDS = 24
 """Picks tried as a new earthquake at once, so that a network full of noise cannot stall the engine."""
 EARLY_S = 20.0
 """For this long an earthquake's location is weighed twice a second; later, every three seconds."""
-LOOSE_KM = 20.0
-"""A location this uncertain is weighed even without new picks, since the shaking itself says more as it goes on."""
+LOOSE_KM, LOOSE_S = 20.0, 100.0
+"""A location this uncertain is weighed even without new picks, since the shaking itself says more as it goes on.
+That ends after this time, before its first seconds leave the history."""
 
 
 class Associator:
@@ -70,7 +71,11 @@ class Associator:
             return
         doubtful = not membership.settled(event)
         loose = event.location.uncertainty_km > LOOSE_KM
-        if review and (loose or age_s < 3 * EARLY_S) and now - event.weighed_at >= (0.5 if age_s < EARLY_S else 3.0):
+        if (
+            review
+            and age_s < (LOOSE_S if loose else 3 * EARLY_S)
+            and now - event.weighed_at >= (0.5 if age_s < EARLY_S else 3.0)
+        ):
             event.weighed_at = now
             moved |= find_s(self._fitter.network, self._fitter.times, event) or doubtful or loose
         offers = pool.onsets if moved and doubtful else [o for o in onsets if o.received == now or o.seen_s < 1.5]

@@ -22,9 +22,13 @@ from eew.origin.windows import amplitude_trust
 MAX_PICKS = 24
 MAX_SILENT = 16
 MAX_BEARINGS = 10
+WIDE_KM = 50.0
+"""A location this uncertain is searched more finely the next time. An event's first one never waits for that."""
 MODEL_ERROR_S = 0.25
 MODEL_ERROR_SHARE = 0.035
 """Of the time by which a pick follows the first: the part of its path that the two do not share."""
+PN_KM, PN_ERROR_S = (130.0, 220.0), 0.9
+"""Between these distances the first wave becomes Pn, whose weak start and mantle path add this error. Fitted."""
 S_ERROR_S = 0.5
 PICK_LAG_S = 0.4
 """A station may take this long to pick a wave that has reached it."""
@@ -53,13 +57,6 @@ class Fit:
     """With their residuals."""
 
 
-def sigma_s(onsets: Sequence[Onset], first_time: float) -> Floats:
-    """The error of each pick, in timing and in the velocity model."""
-    later_s = np.array([onset.time - first_time for onset in onsets])
-    model = np.hypot(MODEL_ERROR_S, MODEL_ERROR_SHARE * later_s)
-    return np.asarray(np.hypot(model, [onset.pick.uncertainty_s for onset in onsets]))
-
-
 class Fitter:
     """Locates sets of picks on one network."""
 
@@ -78,7 +75,7 @@ class Fitter:
         with_s = [*{o.site: o for o in used if o.site in s_times}.values()][:MAX_S_PICKS]
         picks = self._table(first, [o.station for o in (*used, *with_s)])
         picks[:, search.TIME] = np.array([o.time for o in used] + [s_times[o.site] for o in with_s]) - first.time
-        picks[: len(used), search.SIGMA] = sigma_s(used, first.time)
+        picks[: len(used), search.SIGMA] = self._sigma_s(used, first, guess)
         self._enter_amplitudes(used, picks[: len(used)])
         picks[:, search.DOUBT] = [MIN_DOUBT + 0.3 / o.snr**3 for o in used] + [S_DOUBT] * len(with_s)
         for row, onset in zip(picks, used[:MAX_BEARINGS], strict=False):
@@ -98,7 +95,7 @@ class Fitter:
         place = network.latitude[first.station], network.longitude[first.station]
         calibrated = bool(network.calibrated[[onset.sensor for onset in used]].mean() > 0.5)
         evidence = Evidence(place, first.time, picks, silent, ln_by_reach(network, used, event), calibrated)
-        location = self._locator.locate(evidence, self.zones)
+        location = self._locator.locate(evidence, self.zones, wide=bool(guess and guess.uncertainty_km > WIDE_KM))
         residuals = self.residuals_s(location, onsets)
         misfits = np.abs(residuals) / self.errors_s(location, onsets, first)
         best: dict[int, Onset] = {}
@@ -110,7 +107,7 @@ class Fitter:
     def errors_s(self, location: Location, onsets: Sequence[Onset], first: Onset) -> Floats:
         """The standard error of each pick as the P of this source, whose first pick is ``first``."""
         distance_km = self.network.distances_km(location.point, [first.station])
-        return np.asarray(np.hypot(sigma_s(onsets, first.time), scatter_s(distance_km)))
+        return np.asarray(np.hypot(self._sigma_s(onsets, first, location), scatter_s(distance_km)))
 
     def residuals_s(self, location: Location, onsets: Sequence[Onset]) -> Floats:
         """How late each pick is for the location's P."""
@@ -125,6 +122,15 @@ class Fitter:
         due = location.sample_times + self.times.p(distances, location.sample_depths_km)
         picked = np.array([onset.time for onset in onsets])
         return np.asarray(picked - np.clip(picked, due.min(axis=1), due.max(axis=1)))
+
+    def _sigma_s(self, onsets: Sequence[Onset], first: Onset, guess: Location | None) -> Floats:
+        """The error of each pick, in timing and in the velocity model."""
+        later_s = np.array([onset.time - first.time for onset in onsets])
+        model_s = np.hypot(MODEL_ERROR_S, MODEL_ERROR_SHARE * later_s)
+        if guess is not None:
+            distance_km = self.network.distances_km(guess.point, [onset.station for onset in onsets])
+            model_s = np.hypot(model_s, np.interp(distance_km, PN_KM, (0, PN_ERROR_S)))
+        return np.asarray(np.hypot(model_s, [onset.pick.uncertainty_s for onset in onsets]))
 
     def _enter_amplitudes(self, onsets: Sequence[Onset], rows: Floats) -> None:
         """An amplitude says little while it is still growing, near the noise, or without a calibration."""

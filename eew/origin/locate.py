@@ -36,7 +36,7 @@ _KM_PER_S = 4.0
 _DEPTH_ROWS = 48
 _COARSE = np.array([24, 24, 6])
 """Cells in distance, azimuth and depth."""
-_LEVELS = 4
+_LEVELS, _SPLITS, _WIDE_SPLITS = 4, 160, 480
 _NEAR_KM = 10.0
 """Cells are even up to about this distance and depth, and grow in proportion beyond."""
 _CORNERS = np.array(list(product((-0.5, 0.5), repeat=3)))
@@ -172,8 +172,8 @@ class Locator:
         self._coarse = self._place(self._cells)
         search.evaluate(self._table, np.zeros((0, 5)), *np.zeros((2, 2, search.COLUMNS)))
 
-    def locate(self, evidence: Evidence, zones: Sequence[Zone] = ()) -> Location:
-        """Search around the evidence's place."""
+    def locate(self, evidence: Evidence, zones: Sequence[Zone] = (), *, wide: bool = False) -> Location:
+        """Search around the evidence's place. A ``wide`` cloud is a long thin ridge, and needs more cells."""
         picks = evidence.picks
         aperture_km = np.hypot(picks[:, search.EAST], picks[:, search.NORTH]).max()
         independent = 1 / (1 + SHARED_ERROR * max(len(picks) - 2, 0))
@@ -187,7 +187,7 @@ class Locator:
             weights = np.exp(ln_weights - ln_weights.max())
             if level < _LEVELS:
                 # Each drawn cell is split in eight, which share its weight as their own densities say.
-                parents, counts = np.unique(_draw(weights**0.5, 160), return_counts=True)
+                parents, counts = np.unique(_draw(weights**0.5, _WIDE_SPLITS if wide else _SPLITS), return_counts=True)
                 size = size / 2
                 cells = (cells[parents, None] + _CORNERS * size).reshape(-1, 3)
                 inherited = np.repeat(np.log(counts) + inherited[parents] - np.log(weights[parents]) / 2, 8)
