@@ -70,10 +70,14 @@ def _drop(event: Event, onset: Onset, how: str, notes: list[Note]) -> None:
 
 def _outshone(onset: Onset, members: Sequence[Onset]) -> bool:
     """By most of the later picks, so that one station with a wrong gain does not drive out the others."""
+    others = [other for other in members if other is not onset and other.clear]
+    later = [other for other in others if other.time > onset.time - 0.5]
+    brighter = sum(onset.outshone_by(other) for other in later)
     if onset.clear:
-        return False
-    later = [other for other in members if other is not onset and other.time > onset.time - 0.5 and other.clear]
-    return 2 * sum(onset.outshone_by(other) for other in later) > len(later)
+        # A small earthquake's P among a great one's: a later pick and an earlier one are both far stronger.
+        earlier = (other.amplitude for other in others if other.time < onset.time)
+        return brighter > 0 and max(earlier, default=0) > TOO_WEAK * onset.amplitude
+    return 2 * brighter > len(later)
 
 
 def _improves(onset: Onset, member: Onset | None) -> bool:

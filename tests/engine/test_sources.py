@@ -52,7 +52,7 @@ def test_the_stated_uncertainty_holds_the_truth_and_reaches_the_lead_times():
 
 def test_silent_stations_narrow_the_first_location():
     def first(points):
-        return run(simulate([source(5.5, 6, 4)], network(points), duration_s=27)).updates[0].solution
+        return run(simulate([source(5.5, 6, 4)], network(points, "shake"), duration_s=27)).updates[0].solution
 
     assert first(RING).uncertainty_km < first(RING[:2]).uncertainty_km / 2
 
