@@ -85,7 +85,10 @@ class Associator:
         """Of two events that turn out to be one, one ends. It is not cancelled: its warnings were true."""
         for older, newer in combinations(self._located(), 2):
             if older.state == newer.state == "active" and rivals.converged(older, newer):
-                self._absorb(older, newer, f"it has the same source as {older.id}", now)
+                # The one that people were warned of goes on: the older, unless it was far the smaller.
+                outgrown = (newer.magnitude or 0) > (older.magnitude or 0) + 1
+                host, other = (newer, older) if outgrown else (older, newer)
+                self._absorb(host, other, f"it has the same source as {host.id}", now)
         for minor, major in permutations(self._located(), 2):
             due = minor.weighed_at == now and minor.state == major.state == "active"
             if due and rivals.feeds_on(self._fitter, minor, major):
