@@ -36,7 +36,7 @@ class Alert:
             "expires_at": iso(forecast.shaking_ends),
             "target": forecast.target.name,
             "mmi": stated_or_unknown(forecast.mmi),
-            "pga_g": None if forecast.pga_g is None else float(f"{forecast.pga_g:.3g}"),
+            "pga_g": stated_pga(forecast.pga_g),
             **_odds_json(forecast),
             "basis": forecast.basis,
             "distance_km": round(forecast.distance_km, 1),
@@ -59,6 +59,11 @@ def stated_mmi(mmi: float) -> float:
 def stated_or_unknown(mmi: float | None) -> float | None:
     """As :func:`stated_mmi`, of an intensity that is ``None`` while the earthquake's size is unknown."""
     return None if mmi is None else stated_mmi(mmi)
+
+
+def stated_pga(pga_g: float | None) -> float | None:
+    """To three figures."""
+    return None if pga_g is None else float(f"{pga_g:.3g}")
 
 
 def _odds_json(forecast: Forecast) -> dict[str, object]:

@@ -1,6 +1,7 @@
 """What comes out of the engine."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from statistics import NormalDist
@@ -63,8 +64,14 @@ class Forecast:
         """The intensity that will be reached with this probability, which lies between 0 and 1."""
         if self._peak is None or not self.sigma:
             return self.mmi
-        peak = self._peak * math.exp(-NormalDist().inv_cdf(chance) * self.sigma)
-        return float(SCALES[self.scale][self.intensity_from].mmi(peak))
+        return float(SCALES[self.scale][self.intensity_from].mmi(self._peak * self._factor(chance)))
+
+    def pga_at(self, chance: float) -> float | None:
+        """The PGA in g that will be reached with this probability, which lies between 0 and 1."""
+        return None if self.pga_g is None else self.pga_g * self._factor(chance)
+
+    def _factor(self, chance: float) -> float:
+        return math.exp(-NormalDist().inv_cdf(chance) * self.sigma)
 
     @property
     def mmi_low(self) -> float | None:
@@ -79,6 +86,15 @@ class Forecast:
     @property
     def _peak(self) -> float | None:
         return self.pga_g if self.intensity_from == "pga" else self.pgv_cms
+
+
+def intensities_at(forecasts: Sequence[Forecast], chances: Sequence[float]) -> Floats:
+    """``mmi_at`` of forecasts on one scale, with a row for each chance. An unknown size gives the lowest intensity."""
+    if not forecasts:
+        return np.zeros((len(chances), 0))
+    peaks, sigmas = np.array([f._peak or 0 for f in forecasts]), np.array([f.sigma for f in forecasts])
+    deviates = np.array([[-NormalDist().inv_cdf(chance)] for chance in chances])
+    return SCALES[forecasts[0].scale][forecasts[0].intensity_from].mmi(peaks * np.exp(deviates * sigmas))
 
 
 @lru_cache(maxsize=1024)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
 
+from eew.engine.alerts import stated_or_unknown, stated_pga
 from eew.engine.types import DEFAULT_CHANCE, Forecast
 from eew.notify.bulletin import Bulletin, Interest
 from eew.notify.messages import Kind, Message, Place, Reference
@@ -91,12 +92,20 @@ def due(member: Member, target: str, bulletin: Bulletin, told: Told, now: float)
 
 
 def trigger_terms(member: Member, message: Message) -> dict[str, object]:
-    """What a trigger adds to the alert: whom it is for, its thresholds, and the chance on which it fired."""
+    """What a trigger adds to the alert: whom it is for, its thresholds, and the chance on which it fired.
+
+    Its ``mmi`` and ``pga_g`` are those reached at ``min_chance``. They never lie under the threshold that fired, so a
+    subscriber that tests them again does not drop the trigger.
+    """
     terms: dict[str, object] = {"recipient": member.recipient.name}
     if message.kind == "cancel":
         return terms
     interest, forecast = member.interest, message.forecasts[0]
     return terms | {
+        "mmi": stated_or_unknown(forecast.mmi_at(interest.min_chance)),
+        "pga_g": stated_pga(forecast.pga_at(interest.min_chance)),
+        "mmi_median": stated_or_unknown(forecast.mmi),
+        "pga_median_g": stated_pga(forecast.pga_g),
         "chance": None if forecast.mmi is None else round(interest.chance_in(forecast), 3),
         "min_chance": interest.min_chance,
         "min_mmi": interest.min_mmi,

@@ -62,7 +62,7 @@ def test_a_trigger_says_the_chance_of_its_likelier_threshold():
     valve = Follower("mqtt", min_mmi=6, min_pga_g=0.5, min_chance=0.1)
     valve.revise(0, **odds(0.25))
     terms = {"recipient": "r", "chance": 0.25, "min_chance": 0.1, "min_mmi": 6, "min_pga_g": 0.5}
-    assert plan.trigger_terms(valve.member, valve.message) == terms
+    assert plan.trigger_terms(valve.member, valve.message).items() >= terms.items()
     blind = Follower("mqtt", unknown_size=True)
     blind.revise(0, mmi=None, sigma=SIGMA)
     assert plan.trigger_terms(blind.member, blind.message)["chance"] is None
@@ -137,6 +137,8 @@ def test_a_listener_with_the_threshold_of_its_trigger_does_not_drop_it(min_mmi, 
     rules = Screen([KEY.public_key()], "r", min_mmi=min_mmi)
     assert replace(rules, min_chance=0.7).judge("eew/shutdown/r", payload, False, T0).reason == "below the threshold"
     assert rules.judge("eew/shutdown/r", payload, False, T0).action == "trigger"
+    trigger = json.loads(payload)  # The listener of commit 9cffcf5 tests `mmi` alone.
+    assert trigger["mmi_median"] <= trigger["mmi"] == min_mmi
 
 
 @pytest.mark.parametrize(("chance", "action"), [(0.19, "drop"), (0.21, "trigger")])
