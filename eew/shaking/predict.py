@@ -11,7 +11,7 @@ from eew.geo import Floats
 from eew.shaking.intensity import SCALES, WORDEN_PGA, WORDEN_PGV
 from eew.shaking.models.base import Case, Estimate, Model, Range
 from eew.shaking.models.registry import MODELS
-from eew.shaking.regions import ELSEWHERE, choose_model
+from eew.shaking.regions import choose_model
 from eew.shaking.settings import ModelName, ShakingSettings
 from eew.shaking.sites import SitePoint, Sites
 
@@ -42,7 +42,7 @@ class Predictor:
 
     def __init__(self, settings: ShakingSettings | None = None) -> None:
         self.settings = settings or ShakingSettings()
-        self.model_name: ModelName = ELSEWHERE.model if self.settings.model == "auto" else self.settings.model
+        self.model_name: ModelName = "akkar2014" if self.settings.model == "auto" else self.settings.model
         self._by_model = {self.model_name: self}
         self._scale = SCALES[self.settings.scale]
         self.sites = Sites(self.settings.vs30, self.settings.site_radius_km)

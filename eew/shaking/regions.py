@@ -37,35 +37,35 @@ class Region(NamedTuple):
         return self.tectonics in ("active", "subduction") or self.model == "raghukanth2007"
 
 
-# The first box that holds a place counts. bssa2014 is given to the regions that most of its data came from.
+# The first box that holds a place counts. bssa2014 is a global model, and reaches to M3 and 400 km.
 REGIONS = (
     Region("peninsular India", 5, 25, 68, 88.5, "stable", "raghukanth2007"),
-    Region("Korea", 33, 43, 124, 130, "stable", "akkar2014"),
-    Region("the Malay Peninsula", 1, 7, 100, 105, "stable", "akkar2014"),
-    Region("Australia", -44, -12, 112, 154, "stable", "akkar2014"),
+    Region("Korea", 33, 43, 124, 130, "stable", "bssa2014"),
+    Region("the Malay Peninsula", 1, 7, 100, 105, "stable", "bssa2014"),
+    Region("Australia", -44, -12, 112, 154, "stable", "bssa2014"),
     Region("the Arabian plate", 17, 28, 39, 51, "stable", "akkar2014"),
-    Region("northern Europe", 48, 72, -11, 60, "stable", "akkar2014"),
-    Region("western Africa", 4, 28, -18, 20, "stable", "akkar2014"),
-    Region("central and eastern North America", 24, 72, -104, -52, "stable", "akkar2014"),
-    Region("eastern South America", -35, 5, -60, -34, "stable", "akkar2014"),
-    Region("Hawaii", 18, 23, -161, -154, "volcanic", "akkar2014"),
+    Region("northern Europe", 48, 72, -11, 60, "stable", "bssa2014"),
+    Region("western Africa", 4, 28, -18, 20, "stable", "bssa2014"),
+    Region("central and eastern North America", 24, 72, -104, -52, "stable", "bssa2014"),
+    Region("eastern South America", -35, 5, -60, -34, "stable", "bssa2014"),
+    Region("Hawaii", 18, 23, -161, -154, "volcanic", "bssa2014"),
     Region("the Hellenic arc", 33.5, 37.5, 19.5, 29, "subduction", "akkar2014"),
     Region("the Makran", 24, 27, 57.5, 67, "subduction", "akkar2014"),
     Region("Taiwan", 21.5, 25.5, 119, 123, "subduction", "bssa2014"),
     Region("Japan", 24, 46, 123, 150, "subduction", "bssa2014"),
-    Region("the Kurils and Kamchatka", 46, 58, 145, 170, "subduction", "akkar2014"),
+    Region("the Kurils and Kamchatka", 46, 58, 145, 170, "subduction", "bssa2014"),
     Region("southern Alaska and the Aleutians", 50, 63, 170, -140, "subduction", "bssa2014"),
     Region("Cascadia", 40, 51, -130, -121, "subduction", "bssa2014"),
-    Region("southern Mexico and Central America", 7, 21, -106, -82, "subduction", "akkar2014"),
-    Region("the Antilles", 10, 20, -72, -58, "subduction", "akkar2014"),
-    Region("the Andes", -47, 7, -83, -66, "subduction", "akkar2014"),
-    Region("Indonesia and the Philippines", -12, 19, 92, 130, "subduction", "akkar2014"),
-    Region("New Guinea to Tonga", -25, 0, 130, -172, "subduction", "akkar2014"),
-    Region("northern New Zealand and the Kermadecs", -42.5, -25, 172, -174, "subduction", "akkar2014"),
+    Region("southern Mexico and Central America", 7, 21, -106, -82, "subduction", "bssa2014"),
+    Region("the Antilles", 10, 20, -72, -58, "subduction", "bssa2014"),
+    Region("the Andes", -47, 7, -83, -66, "subduction", "bssa2014"),
+    Region("Indonesia and the Philippines", -12, 19, 92, 130, "subduction", "bssa2014"),
+    Region("New Guinea to Tonga", -25, 0, 130, -172, "subduction", "bssa2014"),
+    Region("northern New Zealand and the Kermadecs", -42.5, -25, 172, -174, "subduction", "bssa2014"),
     Region("western North America", 28, 72, -170, -104, "active", "bssa2014"),
     Region("southern Europe and the Middle East", 12, 48, -11, 63, "active", "akkar2014"),
 )
-ELSEWHERE = Region("an unlisted region, taken as active crust", -90, 90, -180, 180, "active", "akkar2014")
+ELSEWHERE = Region("an unlisted region, taken as active crust", -90, 90, -180, 180, "active", "bssa2014")
 
 
 def region_at(latitude: float, longitude: float) -> Region:

@@ -31,14 +31,14 @@ BHADRACHALAM, ANTOFAGASTA, PATRAS, SEOUL = (17.747, 80.775), (-23.6, -70.4), (38
         (PATRAS, 45, "akkar2014"),
         ((35.0, 24.0), 45, "youngs1997-interface"),
         ((45.7, 26.6), 130, "youngs1997-intraslab"),
-        (ANTOFAGASTA, 20, "akkar2014"),
+        (ANTOFAGASTA, 20, "bssa2014"),
         (ANTOFAGASTA, 120, "youngs1997-intraslab"),
         (BHADRACHALAM, 20, "raghukanth2007"),
-        ((28.2, 84.7), 10, "akkar2014"),
+        ((28.2, 84.7), 10, "bssa2014"),
         ((35.77, -117.6), 8, "bssa2014"),
         ((51.5, 179.9), 45, "youngs1997-interface"),
         ((51.5, -179.9), 45, "youngs1997-interface"),
-        ((-90, 0), -1, "akkar2014"),
+        ((-90, 0), -1, "bssa2014"),
     ],
 )
 def test_auto_chooses_by_depth_and_region_and_a_named_model_stays(place, depth_km, model):
@@ -104,7 +104,7 @@ def test_a_poor_choice_is_questioned(place, settings, level, words):
 
 @pytest.mark.parametrize(
     ("region", "model", "level"),
-    [("andhra-pradesh", "raghukanth2007", "ok"), ("greece", "auto", "ok"), ("korea", "akkar2014", "warning")],
+    [("andhra-pradesh", "raghukanth2007", "ok"), ("greece", "auto", "ok"), ("korea", "bssa2014", "warning")],
 )
 def test_a_new_configuration_has_the_model_of_its_region(tmp_path, region, model, level):
     write_starter(tmp_path, plan_starter(regions=[region]), FILES)
