@@ -10,6 +10,7 @@ NAMES = (
     "intake",
     "seedlink",
     "scaling",
+    "forecast",
     "latency",
     "webhooks",
     "shakemap",

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from eew.engine.settings import ForecastSettings
-from eew.engine.types import Forecast, Update
+from eew.engine.types import DEFAULT_CHANCE, Forecast, Update
 from eew.origin.types import Solution
 
 WARNED_MMI = 4.5
@@ -24,7 +24,7 @@ class Cover:
         solution = update.solution
         oldest = solution.issued_at - 2 * self._settings.cover_s
         self._recent = {k: v for k, v in self._recent.items() if k != solution.event_id and v[0].issued_at > oldest}
-        strong = {f.target.name: f.mmi for f in update.forecasts if f.mmi and f.mmi >= WARNED_MMI and not f.covered_by}
+        strong = {f.target.name: f.mmi for f in update.forecasts if f.mmi and _was_warned(f)}
         if strong and update.state != "cancelled" and solution.stations >= MIN_STATIONS:
             self._recent[solution.event_id] = solution, strong
 
@@ -40,3 +40,7 @@ class Cover:
                     for f in forecasts
                 )
         return forecasts
+
+
+def _was_warned(forecast: Forecast) -> bool:
+    return not forecast.covered_by and forecast.chance_of_mmi(WARNED_MMI) >= DEFAULT_CHANCE

@@ -6,29 +6,26 @@ from dataclasses import replace
 import numpy as np
 
 from eew.engine.cover import Cover
-from eew.engine.forecast import Forecaster
+from eew.engine.forecast import Forecaster, Outlook
+from eew.engine.revisions import worth_issuing
 from eew.engine.settings import EngineSettings
 from eew.engine.types import Forecast, NetworkState, Step, Update
 from eew.eta.traveltimes import travel_times
 from eew.eta.types import Target
-from eew.geo import distance_km
 from eew.origin.event import Event, passage
 from eew.origin.locate import Location
 from eew.origin.network import Network
 from eew.origin.prior import read_seismicity
 from eew.origin.sensor_faults import sensor_faults
 from eew.origin.strong import pga_g
-from eew.origin.tracker import REVIEW_S, Tracker
+from eew.origin.tracker import Tracker
 from eew.origin.types import Arrival, Solution
 from eew.shaking.intensity import pga_from_mmi
 from eew.shaking.predict import Predictor
+from eew.shaking.rupture import Rupture
 from eew.shaking.sites import SitePoint
 from eew.stations.types import Inventory
 from eew.trigger.types import Observations
-
-QUICK_S, FEW_STATIONS = 10.0, 10
-"""For this long a material change is issued at once or, past this many stations, five times a second. Later, one a
-second is. A forecast that jumps never waits."""
 
 
 class Decider:
@@ -41,7 +38,7 @@ class Decider:
         self._predictor = self._configured = Predictor(settings.shaking)
         self._cover = Cover(settings.forecast)
         self._issued: dict[str, Update] = {}
-        self._weighed: dict[str, tuple[Forecast, ...]] = {}
+        self._weighed: dict[str, Outlook] = {}
         """Each event's newest forecasts, issued or not."""
         self._inventory, self._tracker = inventory, self._new_tracker(inventory)
         self._set_targets(targets)
@@ -130,16 +127,17 @@ class Decider:
             final = replace(last.solution, revision=last.solution.revision + 1, issued_at=now)
             update = Update(final, last.forecasts, event.state, event.reason)
         else:
-            solution = self._solution(event, last, now)
-            forecasts = self._weighed[event.id] = self._cover.apply(solution, self._forecaster.of_event(event))
-            if last is not None and not _worth_issuing(Update(solution, forecasts), last, now - event.began):
+            outlook = self._weighed[event.id] = self._forecaster.of_event(event, now, self._weighed.get(event.id))
+            solution = self._solution(event, last, now, outlook.rupture)
+            forecasts = self._cover.apply(solution, outlook.forecasts)
+            if last is not None and not worth_issuing(Update(solution, forecasts), last, now - event.began):
                 return None
             update = self._issued[event.id] = Update(replace(solution, arrivals=self._arrivals(event)), forecasts)
         self._cover.remember(update)
         return update
 
     @staticmethod
-    def _solution(event: Event, last: Update | None, now: float) -> Solution:
+    def _solution(event: Event, last: Update | None, now: float, rupture: Rupture | None) -> Solution:
         source = event.location
         return Solution(
             event_id=event.id,
@@ -156,6 +154,7 @@ class Decider:
             depth_uncertainty_km=source.depth_uncertainty_km,
             magnitude_uncertainty=event.magnitude_uncertainty,
             method="picks" if event.members else "shaking",
+            rupture=rupture,
         )
 
     def _arrivals(self, event: Event) -> tuple[Arrival, ...]:
@@ -170,25 +169,3 @@ class Decider:
             if (s_time := event.s_times.get(onset.site)) is not None:
                 arrivals.append(Arrival(name, "S", s_time, s_time - s, distance))
         return tuple(arrivals)
-
-
-def _worth_issuing(update: Update, last: Update, age_s: float) -> bool:
-    new, old = update.solution, last.solution
-    if len(update.forecasts) != len(last.forecasts):
-        return True
-    levels = np.array([[0 if f.covered_by else f.mmi or 0 for f in u.forecasts] for u in (update, last)])
-    felt = levels.max(axis=0, initial=0) >= 2
-    # A target that rises through a half step may have reached someone's threshold, and that never waits.
-    if (felt & (np.floor(2 * levels[0]) > np.floor(2 * levels[1])) & (levels[0] - levels[1] > 0.02)).any():
-        return True
-    spacing_s = 1 if age_s > QUICK_S else REVIEW_S if old.stations >= FEW_STATIONS else 0
-    if 0 <= new.issued_at - old.issued_at < spacing_s:
-        return False
-    return bool(
-        new.stations != old.stations
-        or abs((new.magnitude or 0) - (old.magnitude or 0)) >= 0.05
-        or abs(new.origin_time - old.origin_time) >= 0.5
-        or abs(new.confidence - old.confidence) >= 0.1
-        or distance_km(new.latitude, new.longitude, old.latitude, old.longitude) >= 1 + 0.1 * new.uncertainty_km
-        or (felt & (np.abs(levels[0] - levels[1]) >= 0.2)).any()
-    )

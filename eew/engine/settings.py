@@ -13,9 +13,9 @@ class ForecastSettings(Settings):
     """How recorded shaking enters the forecasts."""
 
     plum_km: float = Field(30.0, ge=0, le=100)
-    """A target is forecast to shake as hard as the stations within this distance already have. 0 turns that off."""
+    """Recorded shaking is carried to the targets within this distance, and weakens on the way. 0 turns that off."""
     follow_stations: bool = True
-    """Scale the forecast from the source by how much harder or softer the stations shake than the model says."""
+    """Let the stations correct the ground-motion model, and show the direction of a large rupture."""
     cover_s: float = Field(300.0, ge=0, le=3600)
     """For this long after a target was warned of intensity V, it gets no new warning for an aftershock that is at least
     one magnitude smaller and will shake it less. Shutdown triggers are not held back. 0 turns that off."""

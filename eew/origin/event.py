@@ -16,6 +16,7 @@ from eew.origin.locate import Location, spreading
 from eew.origin.network import Network
 from eew.origin.onsets import Onset, in_order
 from eew.origin.quantiles import median
+from eew.origin.size import Size
 
 MAX_ONSETS = 100
 LG_KM_S = 3.0
@@ -49,7 +50,9 @@ class Event:
     chance: float = 0.0
     """How often noise would produce its picks, as a share of what is allowed."""
     supported_at: float = -math.inf
+    size: Size | None = None
     magnitude: float | None = None
+    """The median of its ``size``."""
     magnitude_uncertainty: float | None = None
     measured_at: float = -math.inf
     heard: Floats = field(default_factory=lambda: np.zeros(0))

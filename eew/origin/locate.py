@@ -109,6 +109,13 @@ class Location:
         """The epicentre as ``to_space`` gives it."""
         return to_space(self.latitude, self.longitude)
 
+    def on_plane(self, points: Floats) -> Floats:
+        """Points of ``to_space`` within some hundreds of km, as rows of km east and north of the epicentre."""
+        latitude, longitude = np.radians([self.latitude, self.longitude])
+        east = -np.sin(longitude), np.cos(longitude), 0
+        north = -np.sin(latitude) * np.cos(longitude), -np.sin(latitude) * np.sin(longitude), np.cos(latitude)
+        return np.asarray(np.array([east, north]) @ points.T)
+
     def sample_distances_km(self, points: Floats, every: int = 1) -> Floats:
         """Straight-line distances, a row per point and a column per sample."""
         return _apart(points, self.sample_points[::every])

@@ -1,13 +1,16 @@
 """Magnitude from the first of P, handed over to the whole wave train as it arrives."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
 from eew.eta.traveltimes import TravelTimes
 from eew.geo import Floats
 from eew.origin.event import Event, rupture_s
+from eew.origin.growth import judge_growth
 from eew.origin.network import Indices, Network
-from eew.origin.quantiles import median
+from eew.origin.size import Size
 from eew.origin.windows import NOISE_S, Windows, sound_windows
 from eew.trigger.history import SPAN_S
 from eew.trigger.types import ACCELERATION, DISPLACEMENT, FRAME_S, HIGH_BAND, SIX_SECOND, WOOD_ANDERSON
@@ -15,12 +18,25 @@ from eew.trigger.types import ACCELERATION, DISPLACEMENT, FRAME_S, HIGH_BAND, SI
 MAX_SITES = 40
 P_WINDOW_S = 4.0
 MIN_SNR = 3.0
-STATION_SCATTER, SCALE_ERROR = 0.35, 0.3
+STATION_SCATTER = 0.35
+SCALE_ERROR = 0.25
+"""Chosen: how far the relations miss with many stations. They were regressed on real earthquakes, so this part of the
+error already allows for how rare large ones are, and does not draw a reading down."""
+NEAR_FIELD_KM, NEAR_FIELD_ERROR = 15.0, 0.4
+"""Chosen: beside the fault, amplitudes follow the nearest slip and not the whole rupture. The error of a reading there,
+and the distance at which it has halved."""
+LOCATION_SHARE = 0.7
+"""Chosen: of the error that an uncertain location brings. The location's own prior already prefers small sources."""
+MAGNITUDE_PER_DECADE = 1.38
+"""Published (Kuyuk and Allen 2013): how much larger a source must be if it is ten times further from its stations."""
+NEAREST_KM = 7.0
+"""Chosen: amplitudes stop growing at about this distance."""
+SATURATION = 6.5
+"""Chosen: from about this magnitude, the Wood-Anderson band no longer grows with the earthquake."""
 S_OVER_P = 6.0
 """Horizontal S over vertical P in a Wood-Anderson record."""
 VECTOR_OVER_MEAN = 1.5
 """The three-component peak over the mean of the two horizontal peaks."""
-MAX_MAGNITUDE = 9.5
 SPREAD_KM_S = 1.0
 """A third of a rupture's speed: it may run towards a station, past it or away."""
 
@@ -31,8 +47,8 @@ def _log(values: Floats) -> Floats:
 
 def pd_magnitude(pd_m: Floats, distance_km: Floats, depth_km: float) -> Floats:
     """Kuyuk and Allen 2013. Their distance is epicentral, so above the source a share of the hypocentral stands in."""
-    floored = np.maximum(distance_km, 0.7 * np.maximum(np.hypot(distance_km, depth_km), 7))
-    return 5.39 + 1.23 * _log(pd_m * 100) + 1.38 * _log(floored)
+    floored = np.maximum(distance_km, 0.7 * np.maximum(np.hypot(distance_km, depth_km), NEAREST_KM))
+    return 5.39 + 1.23 * _log(pd_m * 100) + MAGNITUDE_PER_DECADE * _log(floored)
 
 
 def whole_wave_magnitude(peak_m: Floats, distance_km: Floats, depth_km: float) -> Floats:
@@ -80,8 +96,20 @@ class Sizer:
         if event.in_sequence and windows.end[nearest] > windows.s[nearest] + 2 and not windows.cut_short[nearest]:
             # Among crowded aftershocks a distant station's waves may be another's. The nearest one's are not.
             magnitude = min(magnitude, float(magnitudes[nearest]) + 2 * STATION_SCATTER)
-        by_distance = min(1, 0.6 * event.location.uncertainty_km / (float(median(windows.distance_km)) + 15))
-        event.magnitude, event.magnitude_uncertainty = magnitude, float(np.hypot(error, by_distance / 2))
+        scatter = math.hypot(error, self._by_place(event, windows, best, weights))
+        age_s = (self.network.history.until[windows.components[:, 0]] - windows.p).max()
+        event.size = Size(magnitude, scatter, float(heard_s.max()), float(age_s), judge_growth(self.network, windows))
+        low, event.magnitude, high = event.size.quantiles([0.16, 0.5, 0.84]).tolist()
+        event.magnitude_uncertainty = math.hypot((high - low) / 2, SCALE_ERROR)
+
+    def _by_place(self, event: Event, windows: Windows, rows: Indices, weights: Floats) -> float:
+        """The error that comes from the distances: they are uncertain, and the relations fail beside the fault."""
+        source, shares = event.location, weights[rows] / weights[rows].sum()
+        points = self.network.points[self.network.station_of_sensor[windows.sensors[rows]]]
+        reach_km = np.hypot(source.sample_distances_km(points, every=2), source.sample_depths_km[::2])
+        by_location = (shares @ np.log10(np.hypot(reach_km, NEAREST_KM))).std() * MAGNITUDE_PER_DECADE
+        nearness = NEAR_FIELD_KM / (NEAR_FIELD_KM + shares @ np.hypot(windows.distance_km[rows], source.depth_km))
+        return math.hypot(LOCATION_SHARE * by_location, NEAR_FIELD_ERROR * nearness)
 
     def heard(self, event: Event) -> Floats:
         """For the sensors that are measured, a row of how far their data reach, then rows of ln peaks since P."""
@@ -112,7 +140,7 @@ class Sizer:
         short, short_snr = peak(vertical, WOOD_ANDERSON, w.p_end)
         shortest = peak(vertical, HIGH_BAND, w.end)[0] / (2 * np.pi * 5) ** 2
         short = np.where(short_snr >= 2, S_OVER_P * short, np.minimum(S_OVER_P * short, 2 * shortest))
-        early = _blend(pd_magnitude(pd, *place), pd_snr, local_magnitude(short, *place), 6.0)
+        early = _blend(pd_magnitude(pd, *place), pd_snr, local_magnitude(short, *place))
         # A small earthquake's later P is reflections, and reads high. A large one's is its rupture going on.
         late = pd_magnitude(late_pd, *place)
         late -= 0.3 * np.where(w.s - w.p < P_WINDOW_S, np.clip(6.5 - late, 0, 1), 1)
@@ -126,7 +154,7 @@ class Sizer:
         nearer_km = np.maximum(w.distance_km - SPREAD_KM_S * min(rupture_s(event.magnitude), 60), w.distance_km / 3)
         by_long = whole_wave_magnitude(long * missing, nearer_km, place[1])
         local = local_magnitude(short * missing / VECTOR_OVER_MEAN, *place)
-        whole = np.where(whole_snr >= 2, _blend(by_long, long_snr, local, 6.5), early)
+        whole = np.where(whole_snr >= 2, _blend(by_long, long_snr, local), early)
 
         # Until S has had time to peak the whole train is a lower bound; P, once it saturates, is one too.
         arrived = np.clip((w.end - w.s - 1) / (2 + rupture_s(event.magnitude)), 0, 1) * ~w.cut_short
@@ -135,9 +163,8 @@ class Sizer:
         growing = np.maximum(early, whole - 0.3)
         snr = np.max([late_snr, long_snr * (arrived > 0), short_snr / 2, whole_snr / 2], axis=0)
         quality = np.clip(snr / MIN_SNR, 0.2, 1) ** 2 * (pd > 0)
-        # Next to the fault, amplitudes follow the nearest slip and not the whole rupture.
         reach = np.hypot(*place)
-        return arrived * settled + (1 - arrived) * growing, quality * reach / (reach + 15)
+        return arrived * settled + (1 - arrived) * growing, quality * reach / (reach + NEAR_FIELD_KM)
 
 
 def _combine(magnitudes: Floats, weights: Floats, heard_s: Floats, bounds: NDArray[np.bool_]) -> tuple[float, float]:
@@ -149,18 +176,16 @@ def _combine(magnitudes: Floats, weights: Floats, heard_s: Floats, bounds: NDArr
         magnitude = min(magnitude, np.sort(magnitudes + 0.7 + 1 / (1 + heard_s))[-2])
     count = weights.sum() ** 2 / (weights**2).sum()
     scatter = max(STATION_SCATTER, 1.3 * _middle(np.abs(magnitudes - magnitude), weights))
-    unheard = 0.5 * max(0, 1 - heard_s.max() / (2 * rupture_s(magnitude)))
-    error = np.linalg.norm([SCALE_ERROR, scatter / np.sqrt(count), unheard])
-    return float(np.clip(magnitude, -1, MAX_MAGNITUDE)), float(error)
+    return float(magnitude), float(scatter / np.sqrt(count))
 
 
-def _blend(by_long: Floats, snr: Floats, local: Floats, saturation: float) -> Floats:
+def _blend(by_long: Floats, snr: Floats, local: Floats) -> Floats:
     """Magnitudes from long and short periods err apart, so their mean is better, until the short ones saturate.
 
     The long periods count only as they rise out of the noise, though noise and all they are an upper bound.
     """
     trust = np.clip(2 * snr / MIN_SNR - 1, 0, 1)
-    share = trust * np.clip(1 + (by_long - saturation) / 2, 0.5, 1)
+    share = trust * np.clip(1 + (by_long - SATURATION) / 2, 0.5, 1)
     blend = share * by_long + (1 - share) * local
     return np.where(trust < 1, np.minimum(blend, by_long + 0.3), blend)
 

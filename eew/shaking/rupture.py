@@ -9,6 +9,9 @@ from eew.geo import Floats, from_plane, to_plane
 
 LARGE_MAGNITUDE = 6.5
 """From here up a rupture is over 25 km long, and a point no longer describes it."""
+RUPTURE_KM_S = 2.8
+"""Published: most ruptures run at about 0.8 of the speed of S."""
+_AGREEMENT = 0.8  # mean resultant of the doubled strikes: a spread of about 20 degrees
 
 
 def rupture_length_km(magnitude: ArrayLike) -> Floats:
@@ -52,3 +55,29 @@ class Rupture:
         """Latitudes and longitudes from one end to the other."""
         along, strike = np.linspace(-self.behind_km, self.ahead_km, points), np.radians(self.strike_deg)
         return from_plane(self.latitude, self.longitude, along * np.sin(strike), along * np.cos(strike))
+
+
+@dataclass(frozen=True, slots=True)
+class Traces:
+    """Equally likely ruptures through one epicentre."""
+
+    ruptures: tuple[Rupture, ...]
+
+    def distance_km(self, latitude: ArrayLike, longitude: ArrayLike) -> Floats:
+        """The mean distance along the surface to them."""
+        east, north = to_plane(self.ruptures[0].latitude, self.ruptures[0].longitude, latitude, longitude)
+        each = (distance_to_trace_km(east, north, r.strike_deg, r.behind_km, r.ahead_km) for r in self.ruptures)
+        return np.asarray(sum(each) / len(self.ruptures))
+
+    def agreed(self, agreement: float = _AGREEMENT) -> Rupture | None:
+        """Their mean, if they agree on a direction well enough for a line to be drawn."""
+        if len(self.ruptures) == 1:
+            return self.ruptures[0]
+        strike, behind_km, ahead_km = np.array([(r.strike_deg, r.behind_km, r.ahead_km) for r in self.ruptures]).T
+        mean = np.exp(2j * np.radians(strike)).mean()
+        if abs(mean) < agreement:
+            return None
+        strike_deg = float(np.degrees(np.angle(mean)) / 2 % 180)
+        same_way = np.abs(strike - strike_deg) < 90
+        ends_km = np.where(same_way, [behind_km, ahead_km], [ahead_km, behind_km]).mean(axis=1).tolist()
+        return Rupture(self.ruptures[0].latitude, self.ruptures[0].longitude, strike_deg, *ends_km)

@@ -154,7 +154,7 @@ def test_summaries_alone_declare_by_shaking_and_forecast_from_neighbours():
     near, far = result.updates[-1].forecasts
     assert (result.last.method, result.last.magnitude, far.mmi) == ("shaking", None, None)
     assert near.basis == "neighbours"
-    assert near.mmi > 5
+    assert near.mmi_low < 4.5 < near.mmi < 5.5 < near.mmi_high
     assert result.updates[0].solution.issued_at < T0 + 8
 
 

@@ -84,7 +84,8 @@ def test_a_great_earthquake_does_not_saturate_and_its_s_and_coda_open_nothing_ne
 def test_a_large_rupture_is_not_treated_as_a_point():
     engine = run(simulate([], network([(0, 0)]), start=T0, duration_s=1), [Target("city", *place(60, 0))]).engine
     (forecast,) = engine.forecast(Solution("by-hand", 1, T0, T0, *place(0, 0), 10, 7.7, 0, method="manual"))
-    assert forecast.mmi > Predictor().predict(7.7, 60, 10).mmi + 1
+    point = Predictor().predict(7.7, 60, 10).mmi
+    assert point < forecast.mmi < point + 1 < forecast.mmi_high  # It may run towards the city, or away.
 
 
 def test_one_station_with_a_wrong_gain_moves_neither_the_magnitude_nor_much_the_forecasts():

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from eew.geo import Floats, distance_km, to_space
 from eew.shaking.maps.kriging import Kriging, Places, credible
-from eew.shaking.maps.rupture_fit import Traces, likely_traces
+from eew.shaking.maps.rupture_fit import likely_traces
 from eew.shaking.maps.types import Observation, PointShaking, Quake, StationFit, require
 from eew.shaking.models.base import Estimate
 from eew.shaking.predict import Predictor, Shaking
-from eew.shaking.rupture import LARGE_MAGNITUDE, Rupture
+from eew.shaking.rupture import LARGE_MAGNITUDE, Rupture, Traces
 from eew.shaking.settings import MAX_VS30, MIN_VS30
 
 MAX_STATIONS = 1000

@@ -1,14 +1,11 @@
 """Where a large earthquake's rupture may lie, judged by the pattern of its recorded peaks."""
 
-from dataclasses import dataclass
-
 import numpy as np
-from numpy.typing import ArrayLike
 
 from eew.geo import Floats, to_plane
 from eew.shaking.maps.types import Quake
 from eew.shaking.predict import Predictor
-from eew.shaking.rupture import Rupture, distance_to_trace_km, rupture_length_km
+from eew.shaking.rupture import Rupture, Traces, distance_to_trace_km, rupture_length_km
 
 _STRIKES_DEG = np.arange(0.0, 180, 5)
 _SHARES_BEHIND = np.linspace(0, 1, 6)
@@ -19,33 +16,6 @@ _DEGREES_OF_FREEDOM = 4  # Student's t, so that a wild station cannot pull the f
 _CLUSTER_KM = 5.0
 _MOST_STATIONS = 200
 _TRACES = 36
-_AGREEMENT = 0.8  # mean resultant of the doubled strikes: a spread of about 20 degrees
-
-
-@dataclass(frozen=True, slots=True)
-class Traces:
-    """Equally likely ruptures through one epicentre."""
-
-    ruptures: tuple[Rupture, ...]
-
-    def distance_km(self, latitude: ArrayLike, longitude: ArrayLike) -> Floats:
-        """The mean distance along the surface to them."""
-        east, north = to_plane(self.ruptures[0].latitude, self.ruptures[0].longitude, latitude, longitude)
-        each = (distance_to_trace_km(east, north, r.strike_deg, r.behind_km, r.ahead_km) for r in self.ruptures)
-        return np.asarray(sum(each) / len(self.ruptures))
-
-    def agreed(self) -> Rupture | None:
-        """Their mean, if they agree on a direction well enough for a line to be drawn."""
-        if len(self.ruptures) == 1:
-            return self.ruptures[0]
-        strike, behind_km, ahead_km = np.array([(r.strike_deg, r.behind_km, r.ahead_km) for r in self.ruptures]).T
-        mean = np.exp(2j * np.radians(strike)).mean()
-        if abs(mean) < _AGREEMENT:
-            return None
-        strike_deg = float(np.degrees(np.angle(mean)) / 2 % 180)
-        same_way = np.abs(strike - strike_deg) < 90
-        ends_km = np.where(same_way, [behind_km, ahead_km], [ahead_km, behind_km]).mean(axis=1).tolist()
-        return Rupture(self.ruptures[0].latitude, self.ruptures[0].longitude, strike_deg, *ends_km)
 
 
 def likely_traces(

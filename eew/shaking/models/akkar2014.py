@@ -48,4 +48,4 @@ def _peaks(case: Case) -> tuple[Estimate, Estimate]:
     )
 
 
-MODEL = Model("Akkar et al. 2014", "slant", _peaks, (4, 8), (0, 200), (150, 1200))
+MODEL = Model("Akkar et al. 2014", "slant", _peaks, (4, 8), (0, 200), (150, 1200), point_source=True)

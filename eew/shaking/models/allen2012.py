@@ -22,4 +22,4 @@ def _peaks(case: Case) -> tuple[Estimate, None]:
     return Estimate(ln_pga, np.log(pga_from_mmi(mmi + sigma)) - ln_pga), None
 
 
-MODEL = Model("Allen et al. 2012", "slant", _peaks, (5, 7.9), (0, 300), None)
+MODEL = Model("Allen et al. 2012", "slant", _peaks, (5, 7.9), (0, 300), None, point_source=True)

@@ -45,6 +45,8 @@ class Model:
     """``None`` for a model with no site term."""
     depths_km: Range = (0, 35)
     """The crust, unless the model is for a subduction zone."""
+    point_source: bool = False
+    """Its distance is to the hypocentre, not to the nearest part of the rupture."""
 
     def own_distance_km(self, surface_km: Floats, depth_km: Floats) -> Floats:
         """The distance this model takes."""

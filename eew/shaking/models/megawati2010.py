@@ -23,4 +23,4 @@ def _peaks(case: Case) -> tuple[Estimate, Estimate]:
     return Estimate(_ln_peak(_PGA_GAL, case) - math.log(GAL_PER_G), 0.2379), Estimate(_ln_peak(_PGV, case), 0.3478)
 
 
-MODEL = Model("Megawati and Pan 2010", "slant", _peaks, (5, 9), (200, 1500), None, (0, 60))
+MODEL = Model("Megawati and Pan 2010", "slant", _peaks, (5, 9), (200, 1500), None, (0, 60), point_source=True)

@@ -33,4 +33,6 @@ def _peaks(case: Case) -> tuple[Estimate, None]:
     return pga(case), None
 
 
-MODEL = Model("Raghukanth and Iyengar 2007", "slant", _peaks, (4, 8), (_NEAREST_KM, 300), (180, np.inf))
+MODEL = Model(
+    "Raghukanth and Iyengar 2007", "slant", _peaks, (4, 8), (_NEAREST_KM, 300), (180, np.inf), point_source=True
+)

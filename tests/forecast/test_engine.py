@@ -1,0 +1,99 @@
+"""Forecasts as the engine gives them."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from eew.api import Engine, EngineSettings, Target, open_record
+from eew.engine.revisions import worth_issuing
+from eew.engine.types import Update
+from eew.forecast.spreading import Spreading
+from eew.geo import to_space
+from eew.origin.network import Network
+from eew.origin.types import Solution
+from eew.replay.simulate import simulate
+from eew.shaking.intensity import pga_from_mmi
+from tests.support.networks import RING, T0, network, place, run, scattered, source
+
+
+def by_hand(targets, magnitude, epicentre=(38.0, 22.0), depth_km=10, **shaking):
+    solution = Solution("by-hand", 1, T0, T0, *epicentre, depth_km, magnitude, 0, method="manual")
+    return Update(solution, Engine(network(RING[:2]), targets, EngineSettings(shaking=shaking)).forecast(solution))
+
+
+@pytest.mark.parametrize("shaking", [{}, {"scale": "table"}, {"intensity_from": "pgv"}])
+def test_the_median_the_range_and_the_chances_agree(shaking):
+    (forecast,) = by_hand([Target("town", *place(40, 0))], 6.2, **shaking).forecasts
+    assert forecast.chance(forecast.pga_g) == pytest.approx(0.5)
+    assert forecast.chance(forecast.pga_at(0.3)) == pytest.approx(0.3)
+    assert forecast.chance(0) == 1 > forecast.chance(0.01) > forecast.chance(0.1) > forecast.chance(5) >= 0
+    intensities = forecast.mmi_low, forecast.mmi, forecast.mmi_high
+    assert [*map(forecast.chance_of_mmi, intensities)] == pytest.approx([0.9, 0.5, 0.1], abs=0.01)
+
+
+def test_soft_ground_shakes_harder():
+    rock, soil = by_hand([Target(str(vs30), *place(60, 0), vs30=vs30) for vs30 in (1000, 250)], 5.5).forecasts
+    assert soil.pga_g > 1.4 * rock.pga_g
+
+
+def test_the_model_follows_the_region_and_the_depth():
+    def over_akkar(epicentre, depth_km):
+        town = [Target("town", *place(120, 0, epicentre))]
+        chosen, akkar = (by_hand(town, 6, epicentre, depth_km, model=m).forecasts[0] for m in ("auto", "akkar2014"))
+        return chosen.pga_g / akkar.pga_g
+
+    assert over_akkar((40.0, 22.0), 10) == 1
+    assert over_akkar((17.7, 80.8), 20) > 3
+    assert over_akkar((-23.0, -68.5), 120) > 3
+
+
+def test_an_unknown_size_has_no_chance():
+    (forecast,) = by_hand([Target("town", *place(40, 0))], None).forecasts
+    assert (forecast.chance(0.01), forecast.mmi_low, forecast.mmi_high) == (0, None, None)
+
+
+def test_evidence_narrows_the_range_most_at_a_station():
+    targets = [Target("station", *place(*RING[3])), Target("far", *place(150, 0))]
+    updates = run(simulate([source(5.8)], network(RING), duration_s=60), targets).updates
+    (first_near, first_far), (near, far) = updates[0].forecasts, updates[-1].forecasts
+    assert near.sigma < 0.4 < 0.65 < far.sigma < min(first_far.sigma, first_near.sigma + 0.3)
+
+
+def test_a_large_network_is_read_in_every_direction_and_distance():
+    result = run(simulate([source(6)], network(scattered(150, 200, 3)), duration_s=45))
+    decider = result.engine._decider
+    (outlook,) = decider._weighed.values()
+    stations = outlook.evidence.stations
+    assert 40 < len(stations) <= 64
+    assert (decider._tracker.network.distances_km(to_space(*place(0, 0)), stations) > 60).sum() >= 8
+
+
+def test_recorded_shaking_weakens_as_it_spreads_and_one_site_is_not_believed_alone():
+    stations, points = np.array([0, 1]), to_space(*np.array([place(0, km) for km in (0, 5, 20, 40)]).T)
+    spreading = Spreading(Network(network([(0, 0), (0, -50)]), 0.5), points, 30)
+    sourceless = np.exp(spreading.ln_pga(stations, np.array([0.25, 0.2])))
+    assert sourceless == pytest.approx([0.2, 0.167, 0.111, 0], abs=0.002)
+    assert np.exp(spreading.ln_pga(stations, np.array([0.25, 0.2]), np.array([50.0, 50.0])))[2] < sourceless[2] / 2
+    assert np.exp(spreading.ln_pga(stations, np.array([2.5, 0.05])))[0] == pytest.approx(0.08)
+
+
+def test_a_rise_of_the_default_chance_through_a_threshold_never_waits():
+    last = by_hand([Target("town", *place(40, 0))], 6)
+    before = replace(last.forecasts[0], pga_g=float(pga_from_mmi(5.2)), mmi=5.2, sigma=0.55)
+    last, wider = replace(last, forecasts=(before,)), replace(last, forecasts=(replace(before, sigma=0.63),))
+    assert before.chance_of_mmi(6) < 0.2 < wider.forecasts[0].chance_of_mmi(6)
+    assert worth_issuing(wider, last, 60)
+    assert not worth_issuing(last, wider, 60)
+
+
+@pytest.mark.parametrize(
+    ("name", "strike_deg", "least_km"), [("us-ridgecrest-2019", 140, 30), ("turkey-pazarcik-2023", 40, 90)]
+)
+def test_a_real_rupture_grows_along_its_fault(shared, name, strike_deg, least_km):
+    """Ridgecrest broke 50 km at 140 degrees. Pazarcık broke 300 km of a bent fault, at 25 to 60 degrees."""
+    updates = max(run(open_record(shared / "records" / name)).events, key=lambda e: e[-1].solution.magnitude or 0)
+    ruptures = [update.solution.rupture for update in updates if update.solution.rupture]
+    assert abs(ruptures[-1].strike_deg - strike_deg) < 25
+    assert least_km < ruptures[-1].length_km < 4 * least_km
+    assert ruptures[0].length_km <= ruptures[-1].length_km + 15
