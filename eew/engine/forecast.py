@@ -18,7 +18,7 @@ from eew.forecast.motion import Tables
 from eew.forecast.posterior import Case, Places, Posterior, infer, shared_by_neighbours
 from eew.forecast.scenarios import agreed_rupture
 from eew.forecast.spreading import Spreading
-from eew.geo import Floats, distance_km, to_plane, to_space
+from eew.geo import Floats, to_plane, to_space
 from eew.origin.event import Event, rupture_s
 from eew.origin.locate import Location
 from eew.origin.network import Indices, Network
@@ -130,11 +130,13 @@ class Forecaster:
         ln_pga = np.maximum(ln_source, ln_nearby)
         known = np.isfinite(ln_pga)
         shift = np.where(known, ln_pga - pga.ln_median, 0)
-        shaking = self._predictor.shaking(*(Estimate(peak.ln_median + shift, sigma) for peak in (pga, pgv)))
+        shaking = self._predictor.shaking(
+            Estimate(pga.ln_median + shift, sigma), Estimate(pgv.ln_median + shift, sigma)
+        )
 
         peaks = np.array([shaking.mmi, shaking.pga_g, shaking.pgv_cms], dtype=object)
         peaks[:, ~known] = None
-        ends = paths.arrivals[-1] + LINGER_S + 2 * rupture_s(size and size.reading) + 0.1 * paths.distance_km
+        ends = paths.arrivals[-1] + LINGER_S + 2 * rupture_s(magnitude) + 0.1 * paths.distance_km
         columns = *peaks.tolist(), *paths.arrivals.tolist(), ends.tolist()
         basis = np.where(ln_nearby > ln_source, "neighbours", "source").tolist()
         scale = repeat(self._predictor.settings.scale), repeat(self._predictor.settings.intensity_from)
@@ -182,19 +184,12 @@ class Forecaster:
     def _paths_from(self, source: Location) -> _Paths:
         if source not in self._paths:
             place = source.latitude, source.longitude
-            distance = distance_km(*place, self._latitude, self._longitude)
+            plane_km = np.array(to_plane(*place, self._latitude, self._longitude))
             self._paths[source] = _Paths(
-                distance,
-                np.array(to_plane(*place, self._latitude, self._longitude)),
-                self._arrivals(source, distance),
+                np.hypot(*plane_km),
+                plane_km,
+                source.countdowns(self._times, self._points),
                 self._predictor.for_source(*place, source.depth_km),
                 self._tables.at(*place),
             )
         return self._paths[source]
-
-    def _arrivals(self, source: Location, distance: Floats) -> Floats:
-        arcs, depths_km = source.sample_distances_km(self._points, every=3), source.sample_depths_km[::3]
-        p, s = (source.origin_time + wave(distance, source.depth_km) for wave in (self._times.p, self._times.s))
-        spread = np.sort(source.sample_times[::3] + self._times.s(arcs, depths_km), axis=1)
-        model_s = 0.2 + 0.04 * (s - source.origin_time)
-        return np.array([p, s, np.minimum(spread[:, 1], s) - model_s, np.maximum(spread[:, -2], s) + model_s])

@@ -110,4 +110,4 @@ def _outlier_variance(residuals: Floats, variances: Floats) -> Floats:
 
 def _resample(ln_weights: Floats) -> Indices:
     running = np.cumsum(np.exp(ln_weights - ln_weights.max()))
-    return np.searchsorted(running, (np.arange(KEPT) + 0.5) / KEPT * running[-1])
+    return np.asarray(np.searchsorted(running, (np.arange(KEPT) + 0.5) / KEPT * running[-1]))

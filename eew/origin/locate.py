@@ -120,11 +120,16 @@ class Location:
         """Straight-line distances, a row per point and a column per sample."""
         return _apart(points, self.sample_points[::every])
 
-    def countdowns(self, times: TravelTimes, points: Floats) -> tuple[Floats, Floats]:
-        """When to say that P and S will reach these points. While the source is uncertain, these times err early."""
+    def countdowns(self, times: TravelTimes, points: Floats) -> Floats:
+        """Rows of when to say that P and S will reach these points, then of the earliest and the latest S.
+
+        While the source is uncertain, the first two err early.
+        """
         distances, depths_km = self.sample_distances_km(points, every=3), self.sample_depths_km[::3]
-        p, s = (self.sample_times[::3] + wave(distances, depths_km) for wave in (times.p, times.s))
-        return quantile(p, COUNTDOWN_QUANTILE), quantile(s, COUNTDOWN_QUANTILE)
+        p, s = (np.sort(self.sample_times[::3] + wave(distances, depths_km)) for wave in (times.p, times.s))
+        said = round(COUNTDOWN_QUANTILE * (len(depths_km) - 1))
+        model_s = 0.2 + 0.04 * (s[:, said] - self.origin_time)
+        return np.array([p[:, said], s[:, said], s[:, 1] - model_s, s[:, -2] + model_s])
 
     def s_lags_s(self, times: TravelTimes, points: Floats) -> Floats:
         """How long after P the S wave comes, a row per point and a column for some of the samples."""

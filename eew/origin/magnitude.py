@@ -31,6 +31,9 @@ MAGNITUDE_PER_DECADE = 1.38
 """Published (Kuyuk and Allen 2013): how much larger a source must be if it is ten times further from its stations."""
 NEAREST_KM = 7.0
 """Chosen: amplitudes stop growing at about this distance."""
+SURFACE_WAVES_KM = 300.0
+"""Chosen: beyond this distance the largest waves are surface waves, which fade slowly. With the absorption held at its
+value there, the whole-wave magnitude follows Tsuboi's formula for regional distances."""
 SATURATION = 6.5
 """Chosen: from about this magnitude, the Wood-Anderson band no longer grows with the earthquake."""
 S_OVER_P = 6.0
@@ -54,7 +57,8 @@ def pd_magnitude(pd_m: Floats, distance_km: Floats, depth_km: float) -> Floats:
 def whole_wave_magnitude(peak_m: Floats, distance_km: Floats, depth_km: float) -> Floats:
     """The Japan Meteorological Agency's, from the three-component peak of a 6 s seismometer."""
     reach = np.maximum(np.hypot(distance_km, depth_km), 3)
-    return np.asarray((_log(peak_m * 1e5) + _log(reach) + 0.0019 * reach - 0.005 * min(depth_km, 90) + 0.98) / 0.87)
+    absorbed = 0.0019 * np.minimum(reach, SURFACE_WAVES_KM)
+    return np.asarray((_log(peak_m * 1e5) + _log(reach) + absorbed - 0.005 * min(depth_km, 90) + 0.98) / 0.87)
 
 
 def local_magnitude(peak_m: Floats, distance_km: Floats, depth_km: float) -> Floats:
