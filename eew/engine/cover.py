@@ -2,8 +2,11 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from eew.engine.settings import ForecastSettings
-from eew.engine.types import DEFAULT_CHANCE, Forecast, Update
+from eew.engine.types import Forecast, Update
+from eew.geo import Floats
 from eew.origin.types import Solution
 
 WARNED_MMI = 4.5
@@ -19,12 +22,13 @@ class Cover:
         self._settings = settings
         self._recent: dict[str, tuple[Solution, dict[str, float]]] = {}
 
-    def remember(self, update: Update) -> None:
-        """Take note of an update that has been issued."""
+    def remember(self, update: Update, levels: Floats) -> None:
+        """Take note of an update that has been issued, with its intensities as ``Outlook`` gives them."""
         solution = update.solution
         oldest = solution.issued_at - 2 * self._settings.cover_s
         self._recent = {k: v for k, v in self._recent.items() if k != solution.event_id and v[0].issued_at > oldest}
-        strong = {f.target.name: f.mmi for f in update.forecasts if f.mmi and _was_warned(f)}
+        warned = np.flatnonzero(levels[1] >= WARNED_MMI).tolist()
+        strong = {update.forecasts[n].target.name: update.forecasts[n].mmi or 0.0 for n in warned}
         if strong and update.state != "cancelled" and solution.stations >= MIN_STATIONS:
             self._recent[solution.event_id] = solution, strong
 
@@ -40,7 +44,3 @@ class Cover:
                     for f in forecasts
                 )
         return forecasts
-
-
-def _was_warned(forecast: Forecast) -> bool:
-    return not forecast.covered_by and forecast.chance_of_mmi(WARNED_MMI) >= DEFAULT_CHANCE

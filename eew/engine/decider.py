@@ -12,6 +12,7 @@ from eew.engine.settings import EngineSettings
 from eew.engine.types import Forecast, NetworkState, Step, Update
 from eew.eta.traveltimes import travel_times
 from eew.eta.types import Target
+from eew.geo import Floats
 from eew.origin.event import Event, passage
 from eew.origin.locate import Location
 from eew.origin.network import Network
@@ -38,6 +39,8 @@ class Decider:
         self._predictor = self._configured = Predictor(settings.shaking)
         self._cover = Cover(settings.forecast)
         self._issued: dict[str, Update] = {}
+        self._levels: dict[str, Floats] = {}
+        """The intensities of each event's issued update, as ``Outlook`` gives them; 0 where it was covered."""
         self._weighed: dict[str, Outlook] = {}
         """Each event's newest forecasts, issued or not."""
         self._inventory, self._tracker = inventory, self._new_tracker(inventory)
@@ -123,6 +126,7 @@ class Decider:
             if last is None:
                 return None
             del self._issued[event.id]
+            levels = self._levels.pop(event.id)
             self._weighed.pop(event.id, None)
             final = replace(last.solution, revision=last.solution.revision + 1, issued_at=now)
             update = Update(final, last.forecasts, event.state, event.reason)
@@ -130,10 +134,14 @@ class Decider:
             outlook = self._weighed[event.id] = self._forecaster.of_event(event, now, self._weighed.get(event.id))
             solution = self._solution(event, last, now, outlook.rupture)
             forecasts = self._cover.apply(solution, outlook.forecasts)
-            if last is not None and not worth_issuing(Update(solution, forecasts), last, now - event.began):
+            levels = outlook.intensities
+            if forecasts is not outlook.forecasts:
+                levels = levels * [forecast.covered_by is None for forecast in forecasts]
+            if last and not worth_issuing(solution, levels, last.solution, self._levels[event.id], now - event.began):
                 return None
+            self._levels[event.id] = levels
             update = self._issued[event.id] = Update(replace(solution, arrivals=self._arrivals(event)), forecasts)
-        self._cover.remember(update)
+        self._cover.remember(update, levels)
         return update
 
     @staticmethod

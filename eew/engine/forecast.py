@@ -4,24 +4,26 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import repeat
+from statistics import NormalDist
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from eew.engine.settings import ForecastSettings
-from eew.engine.types import Forecast
+from eew.engine.types import DEFAULT_CHANCE, Forecast
 from eew.eta.traveltimes import TravelTimes
 from eew.eta.types import Target
 from eew.forecast.evidence import NO_EVIDENCE, Evidence, gather
 from eew.forecast.motion import Tables
-from eew.forecast.posterior import Case, Places, Posterior, infer, shared_by_neighbours
+from eew.forecast.nearness import Nearness
+from eew.forecast.posterior import Case, Places, Posterior, infer
 from eew.forecast.scenarios import agreed_rupture
 from eew.forecast.spreading import Spreading
 from eew.geo import Floats, to_plane, to_space
 from eew.origin.event import Event, rupture_s
 from eew.origin.locate import Location
-from eew.origin.network import Indices, Network
+from eew.origin.network import Network
 from eew.origin.size import Size
 from eew.origin.windows import NOISE_S
 from eew.shaking.models.base import Estimate
@@ -36,7 +38,8 @@ SOURCELESS_SIGMA = 0.8
 LINGER_S = 15.0
 UNNOTICED = 0.01
 """A rise of ln PGA that moves no intensity by 0.02."""
-MAX_CACHED_STATIONS = 256
+_BASES = np.array(["source", "neighbours"], dtype=object)
+_DEFAULT_SIGMAS = -NormalDist().inv_cdf(DEFAULT_CHANCE)
 
 
 class _Paths(NamedTuple):
@@ -57,6 +60,8 @@ class Outlook:
     forecasts: tuple[Forecast, ...]
     ln_pga: Floats
     """The medians; minus infinity where there is none."""
+    intensities: Floats
+    """Rows of the median, and of the intensity on which a recipient acts by default; 0 where there is none."""
     evidence: Evidence
     scenarios: Floats
     rupture: Rupture | None = None
@@ -87,7 +92,7 @@ class Forecaster:
         self._tables = Tables(predictor)
         self._spreading = Spreading(network, self._points, settings.plum_km)
         self._paths: WeakKeyDictionary[Location, _Paths] = WeakKeyDictionary()
-        self._shared_with_targets: dict[int, Floats] = {}
+        self._nearness = Nearness(network.points, self._points)
         if network.station_ids:  # Loads the compiled code and builds the table, so that no earthquake waits for them.
             place = float(network.latitude[0]), float(network.longitude[0])
             self.of_source(Location.around(*place, 10.0, 0.0, 0.0), NOMINAL_MAGNITUDE)
@@ -130,25 +135,27 @@ class Forecaster:
         ln_pga = np.maximum(ln_source, ln_nearby)
         known = np.isfinite(ln_pga)
         shift = np.where(known, ln_pga - pga.ln_median, 0)
-        shaking = self._predictor.shaking(
-            Estimate(pga.ln_median + shift, sigma), Estimate(pgv.ln_median + shift, sigma)
-        )
+        pga, pgv = Estimate(pga.ln_median + shift, sigma), Estimate(pgv.ln_median + shift, sigma)
+        shaking = self._predictor.shaking(pga, pgv)
+        intensities = np.where(known, [shaking.mmi, self._predictor.shaking(pga, pgv, _DEFAULT_SIGMAS).mmi], 0)
 
-        peaks = np.array([shaking.mmi, shaking.pga_g, shaking.pgv_cms], dtype=object)
-        peaks[:, ~known] = None
+        peaks = np.array([shaking.mmi, shaking.pga_g, shaking.pgv_cms])
+        if not known.all():
+            peaks = peaks.astype(object)
+            peaks[:, ~known] = None
         ends = paths.arrivals[-1] + LINGER_S + 2 * rupture_s(magnitude) + 0.1 * paths.distance_km
         columns = *peaks.tolist(), *paths.arrivals.tolist(), ends.tolist()
-        basis = np.where(ln_nearby > ln_source, "neighbours", "source").tolist()
+        basis = _BASES[(ln_nearby > ln_source).astype(np.intp)].tolist()
         scale = repeat(self._predictor.settings.scale), repeat(self._predictor.settings.intensity_from)
         rows = self._targets, paths.distance_km.tolist(), *columns, basis, repeat(None), sigma.tolist(), *scale
-        return Outlook(tuple(map(Forecast, *rows)), ln_pga, evidence, likely)
+        return Outlook(tuple(map(Forecast, *rows)), ln_pga, intensities, evidence, likely)
 
     def _case(self, source: Location, size: Size, evidence: Evidence) -> Case:
         paths, stations = self._paths_from(source), evidence.stations
         plane_km = source.on_plane(self._network.points[stations])
         at_stations = Places(plane_km, self._ln_ground(source, size, plane_km, self._station_vs30[stations]))
         at_targets = Places(paths.plane_km, self._ln_ground(source, size, paths.plane_km, self._vs30))
-        return Case(paths.table, source, size, evidence, at_stations, at_targets, self._shared(stations))
+        return Case(paths.table, source, size, evidence, at_stations, at_targets, self._nearness.of(stations))
 
     def _ln_ground(self, source: Location, size: Size, plane_km: Floats, vs30: Floats) -> Floats:
         default = self._predictor.settings.vs30
@@ -158,28 +165,18 @@ class Forecaster:
         own, usual = predictor.estimates(size.reading, np.hypot(*plane_km), source.depth_km, grounds)[0].ln_median
         return np.asarray(own - usual)
 
-    def _shared(self, stations: Indices) -> Floats:
-        points, cache = self._network.points[stations], self._shared_with_targets
-        if len(cache) > MAX_CACHED_STATIONS:
-            cache.clear()
-        shared = np.empty((len(stations), len(stations) + len(self._targets)))
-        shared[:, : len(stations)] = shared_by_neighbours(np.linalg.norm(points[:, None] - points, axis=2))
-        for row, station in enumerate(stations.tolist()):
-            if station not in cache:
-                cache[station] = shared_by_neighbours(np.linalg.norm(self._points - points[row], axis=1))
-            shared[row, len(stations) :] = cache[station]
-        return shared
-
     def _from_neighbours(self, event: Event) -> Floats:
         source, stations = event.location, np.fromiter(event.shaken, np.intp)
         peaks_g = np.fromiter(event.shaken.values(), np.float64)
         if event.magnitude is None or not event.shaken:
             return self._spreading.ln_pga(stations, peaks_g)
         distance = self._network.distances_km(source.point, stations)
-        predictor = self._paths_from(source).predictor
-        at_strongest, _ = predictor.estimates(event.magnitude, distance[peaks_g.argmax()], source.depth_km)
-        slant_km = np.hypot(distance, source.depth_km + 1)
-        return self._spreading.ln_pga(stations, peaks_g, slant_km, math.exp(at_strongest.ln_median))
+        magnitude, predictor = event.magnitude, self._paths_from(source).predictor
+
+        def by_source_g(index: int) -> float:
+            return math.exp(predictor.estimates(magnitude, distance[index], source.depth_km)[0].ln_median)
+
+        return self._spreading.ln_pga(stations, peaks_g, np.hypot(distance, source.depth_km + 1), by_source_g)
 
     def _paths_from(self, source: Location) -> _Paths:
         if source not in self._paths:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from eew.engine.types import DEFAULT_CHANCE, Update, intensities_at
 from eew.geo import Floats, distance_km
 from eew.origin.tracker import MANY, REVIEW_S
+from eew.origin.types import Solution
 
 QUICK_S = 10.0
 """For this long a material change is issued at once or, with many stations, five times a second. Later, one a second
@@ -13,12 +13,10 @@ MATERIAL_MMI = 0.15
 FELT_MMI = 2.0
 
 
-def worth_issuing(update: Update, last: Update, age_s: float) -> bool:
-    """``age_s`` is the time since the earthquake's first sign."""
-    new, old = update.solution, last.solution
-    if len(update.forecasts) != len(last.forecasts):
+def worth_issuing(new: Solution, levels: Floats, old: Solution, before: Floats, age_s: float) -> bool:
+    """``levels`` and ``before`` are the intensities at the targets; ``age_s`` is the time since the first sign."""
+    if levels.shape != before.shape:
         return True
-    levels, before = _levels(update), _levels(last)
     rise = np.where(np.maximum(levels, before) >= FELT_MMI, levels - before, 0)
     # A target that rises through a half step, or far, may have reached someone's threshold.
     if (rise > np.where(np.floor(2 * levels) > np.floor(2 * before), 0.02, 2 * MATERIAL_MMI)).any():
@@ -35,9 +33,3 @@ def worth_issuing(update: Update, last: Update, age_s: float) -> bool:
         or (new.rupture is None) != (old.rupture is None)
         or (np.abs(rise) >= MATERIAL_MMI).any()
     )
-
-
-def _levels(update: Update) -> Floats:
-    """Each target's median intensity, and the one on which a recipient acts by default."""
-    covered = np.array([forecast.covered_by is not None for forecast in update.forecasts], np.bool_)
-    return np.where(covered, 0, intensities_at(update.forecasts, (0.5, DEFAULT_CHANCE)))

@@ -1,7 +1,6 @@
 """What comes out of the engine."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from statistics import NormalDist
@@ -22,7 +21,7 @@ from eew.trigger.types import Note, Pick
 EventState = Literal["active", "cancelled", "ended"]
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, unsafe_hash=True)  # Never changed, but a frozen class takes four times as long to build.
 class Forecast:
     """How hard and how soon one target will shake.
 
@@ -86,15 +85,6 @@ class Forecast:
     @property
     def _peak(self) -> float | None:
         return self.pga_g if self.intensity_from == "pga" else self.pgv_cms
-
-
-def intensities_at(forecasts: Sequence[Forecast], chances: Sequence[float]) -> Floats:
-    """``mmi_at`` of forecasts on one scale, with a row for each chance. An unknown size gives the lowest intensity."""
-    if not forecasts:
-        return np.zeros((len(chances), 0))
-    peaks, sigmas = np.array([f._peak or 0 for f in forecasts]), np.array([f.sigma for f in forecasts])
-    deviates = np.array([[-NormalDist().inv_cdf(chance)] for chance in chances])
-    return SCALES[forecasts[0].scale][forecasts[0].intensity_from].mmi(peaks * np.exp(deviates * sigmas))
 
 
 @lru_cache(maxsize=1024)

@@ -15,7 +15,7 @@ from eew.origin.strong import G
 from eew.origin.windows import NOISE_S, sound_windows
 from eew.trigger.types import ACCELERATION, FRAME_S
 
-FIRST_SITES, MAX_SITES = 40, 64
+FIRST_SITES, MAX_SITES = 32, 48
 """The first sites are all used. A larger network's later ones are thinned, to cover every direction and distance."""
 MIN_SNR = 1.5
 S_EARLY = 0.9
@@ -78,7 +78,7 @@ def _spread_out(network: Network, event: Event) -> Sequence[Onset]:
     later = [*event.members.values()][FIRST_SITES:]
     stations = [onset.station for onset in later]
     east, north = event.location.on_plane(network.points[stations])
-    ring, sector = np.log2(np.hypot(east, north) + 10) // 1, np.arctan2(east, north) // (np.pi / 4)
+    ring, sector = np.log2(np.hypot(east, north) + 10) // 1, np.arctan2(east, north) // (np.pi / 3)
     firsts = np.sort(np.unique(10 * ring + sector, return_index=True)[1])
-    room = MAX_SITES - len(firsts)
+    room = max(MAX_SITES - len(firsts), MAX_SITES // 4)
     return [*event.onsets[: min(room, FIRST_SITES)], *(later[index] for index in firsts.tolist())]

@@ -63,8 +63,8 @@ def _layer(predictor: Predictor, depth_km: float) -> Floats:
 
 
 @inlined
-def _ln_pga(table: Floats, layer: int, magnitude: float, distance_km: float) -> float:
-    up, out = min(max(magnitude / _MAGNITUDE_STEP, 0.0), table.shape[1] - 1.0), math.sqrt(distance_km) / _DISTANCE_STEP
+def _ln_pga(table: Floats, layer: int, magnitude: float, out: float) -> float:
+    up = min(max(magnitude / _MAGNITUDE_STEP, 0.0), table.shape[1] - 1.0)
     row, column = min(int(up), table.shape[1] - 2), min(int(out), table.shape[2] - 2)
     up, out = up - row, out - column
     d, r, c, r1, c1 = np.uintp(layer), np.uintp(row), np.uintp(column), np.uintp(row + 1), np.uintp(column + 1)
@@ -79,12 +79,14 @@ def _bearings(scenarios: Floats, k: int, east_km: float, north_km: float) -> tup
     east, north = east_km - scenarios[k, EAST], north_km - scenarios[k, NORTH]
     along = east * scenarios[k, STRIKE_EAST] + north * scenarios[k, STRIKE_NORTH]
     across = east * scenarios[k, STRIKE_NORTH] - north * scenarios[k, STRIKE_EAST]
-    return abs(along), across, scenarios[k, AHEAD] if along > 0 else scenarios[k, BEHIND]
+    behind, ahead = scenarios[k, BEHIND], scenarios[k, AHEAD]
+    return abs(along), across, ahead if along > 0 else behind
 
 
 @inlined
-def _to_rupture_km(along: float, across: float, reach: float) -> float:
-    return math.sqrt(max(along - reach, 0.0) ** 2 + across**2)
+def _column(along: float, across: float, reach: float) -> float:
+    """Where the distance to the rupture lies in the table."""
+    return math.sqrt(math.sqrt(max(along - reach, 0.0) ** 2 + across**2)) / _DISTANCE_STEP
 
 
 @inlined
@@ -95,12 +97,19 @@ def _layer_of(table: Floats, depth_km: float) -> int:
 @compiled
 def final_peaks(table: Floats, scenarios: Floats, places_km: Floats) -> Floats:
     """ln PGA once the rupture is over, by scenario and place. ``places_km`` has a row each for east and north."""
-    peaks = np.empty((len(scenarios), places_km.shape[1]))
+    peaks, profile = np.empty((len(scenarios), places_km.shape[1])), np.empty(table.shape[2])
+    east, north = places_km[0].copy(), places_km[1].copy()
     for k in range(len(scenarios)):
-        layer = _layer_of(table, scenarios[k, DEPTH])
-        for i in range(places_km.shape[1]):
-            along, across, reach = _bearings(scenarios, k, places_km[0, i], places_km[1, i])
-            peaks[k, i] = _ln_pga(table, layer, scenarios[k, MAGNITUDE], _to_rupture_km(along, across, reach))
+        layer, row = _layer_of(table, scenarios[k, DEPTH]), peaks[k]
+        for column in range(len(profile)):
+            profile[column] = _ln_pga(table, layer, scenarios[k, MAGNITUDE], float(column))
+        for i in range(len(row)):  # A loop of its own, which the processor runs on several places at once.
+            along, across, reach = _bearings(scenarios, k, east[i], north[i])
+            row[i] = _column(along, across, reach)
+        for i in range(len(row)):
+            column = min(int(row[i]), len(profile) - 2)
+            near, far = profile[np.uintp(column)], profile[np.uintp(column + 1)]
+            row[i] = near + (row[i] - column) * (far - near)
     return peaks
 
 
@@ -131,7 +140,7 @@ def peaks_so_far(
                     growing = pace * heard_s < lasts_s
                     shown = 2 * (math.log10(pace * heard_s) + 2.3) if growing else magnitude
                     broken_km = min(reach, heard_s / (1 / RUPTURE_KM_S - towards / speed_km_s))
-                    peak = max(peak, _ln_pga(table, layer, shown, _to_rupture_km(along, across, broken_km)) - weaker)
+                    peak = max(peak, _ln_pga(table, layer, shown, _column(along, across, broken_km)) - weaker)
                     if not growing and broken_km == reach:
                         break
             peaks[k, i] = peak

@@ -43,8 +43,8 @@ class Case(NamedTuple):
     evidence: Evidence
     stations: Places
     targets: Places
-    shared: Floats
-    """The covariance that nearness gives: a row for each station, and columns for the stations, then the targets."""
+    shared: tuple[Floats, Floats]
+    """The covariance that nearness gives, with a row for each station: with the stations, and with the targets."""
 
 
 class Posterior(NamedTuple):
@@ -55,20 +55,13 @@ class Posterior(NamedTuple):
     scenarios: Floats
 
 
-def shared_by_neighbours(apart_km: Floats) -> Floats:
-    """The covariance of two sites' residuals in one earthquake."""
-    regional = constants.REGIONAL**2 * np.exp(-apart_km / constants.REGIONAL_KM)
-    return np.asarray(regional + constants.LOCAL**2 * np.exp(-np.minimum(apart_km / constants.LOCAL_KM, 50)))
-
-
 def infer(case: Case, fitted: Fitted = FITTED) -> Posterior:
     """Weigh the scenarios, and forecast the targets from those that remain."""
     drawn = scenarios.draw(case.source, case.size, case.stations.plane_km)
-    count = len(case.evidence.stations)
     slopes = _slopes(case.stations, case.source), _slopes(case.targets, case.source)
     residuals, unseen = _residuals(case, drawn, fitted)
 
-    covariance = constants.BETWEEN_EVENTS**2 + np.outer(slopes[0], slopes[0]) + case.shared[:, :count]
+    covariance = constants.BETWEEN_EVENTS**2 + np.outer(slopes[0], slopes[0]) + case.shared[0]
     own = np.hypot(fitted.unseen_own * unseen, fitted.first_moments / case.evidence.heard_s)
     covariance += np.diag(case.evidence.variance + own**2)
     covariance += np.diag(_outlier_variance(residuals.mean(axis=0), covariance.diagonal()))
@@ -77,11 +70,16 @@ def infer(case: Case, fitted: Fitted = FITTED) -> Posterior:
     misfits = residuals @ whiten.T
     kept = _resample(-0.5 * np.einsum("ij,ij->i", misfits, misfits))
 
-    gain = whiten @ (constants.BETWEEN_EVENTS**2 + np.outer(*slopes) + case.shared[:, count:])
-    peaks = motion.final_peaks(case.table, drawn[kept], case.targets.plane_km) + misfits[kept] @ gain
+    with_targets = np.outer(*slopes)
+    with_targets += case.shared[1]
+    gain = whiten @ (with_targets + constants.BETWEEN_EVENTS**2)
+    peaks = motion.final_peaks(case.table, drawn[kept], case.targets.plane_km)
+    peaks += misfits[kept] @ gain
+    ln_median = peaks.mean(axis=0)
+    peaks -= ln_median
     scatter = constants.BETWEEN_EVENTS**2 + slopes[1] ** 2 + constants.REGIONAL**2 + constants.LOCAL**2
-    variance = scatter - np.einsum("ij,ij->j", gain, gain) + peaks.var(axis=0)
-    return Posterior(peaks.mean(axis=0) + case.targets.ln_ground + fitted.offset, np.sqrt(variance), drawn[kept])
+    variance = scatter - np.einsum("ij,ij->j", gain, gain) + np.einsum("ij,ij->j", peaks, peaks) / len(peaks)
+    return Posterior(ln_median + case.targets.ln_ground + fitted.offset, np.sqrt(variance), drawn[kept])
 
 
 def _slopes(places: Places, source: Location) -> Floats:

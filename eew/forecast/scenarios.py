@@ -9,13 +9,13 @@ from eew.origin.locate import Location
 from eew.origin.magnitude import MAGNITUDE_PER_DECADE, NEAREST_KM
 from eew.origin.quantiles import median
 from eew.origin.size import Size
-from eew.shaking.rupture import LARGE_MAGNITUDE, RUPTURE_KM_S, Rupture, Traces, rupture_length_km
+from eew.shaking.rupture import LARGE_MAGNITUDE, RUPTURE_KM_S, Rupture, mean_rupture, rupture_length_km
 
 MAGNITUDE, EAST, NORTH, DEPTH, STRIKE_EAST, STRIKE_NORTH, BEHIND, AHEAD = range(8)
 """Columns of a table of scenarios. Places are in km from the best epicentre. The rupture is a straight line through the
 scenario's own epicentre: a unit vector along it, and how far it will finally reach each way."""
 
-COUNT = 512
+COUNT = 384
 LENGTH_SCATTER = 0.55
 """Chosen: of ln rupture length at one magnitude. Wells and Coppersmith 1994 give 0.37, and the magnitude errs too."""
 AGREEMENT, STILL_AGREED = 0.5, 0.3
@@ -58,6 +58,5 @@ def agreed_rupture(likely: Floats, source: Location, elapsed_s: float, shown: bo
     if median(likely[:, MAGNITUDE]) < LARGE_MAGNITUDE - 0.2 * shown or elapsed_s <= 0:
         return None
     strikes_deg = np.degrees(np.arctan2(likely[:, STRIKE_EAST], likely[:, STRIKE_NORTH]))
-    shapes = np.column_stack([strikes_deg, np.minimum(likely[:, BEHIND:], RUPTURE_KM_S * elapsed_s)])
-    traces = Traces(tuple(Rupture(source.latitude, source.longitude, *shape) for shape in shapes.tolist()))
-    return traces.agreed(STILL_AGREED if shown else AGREEMENT)
+    shapes = np.array([strikes_deg, *np.minimum(likely[:, BEHIND:].T, RUPTURE_KM_S * elapsed_s)])
+    return mean_rupture(source.latitude, source.longitude, shapes, STILL_AGREED if shown else AGREEMENT)

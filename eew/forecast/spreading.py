@@ -3,6 +3,8 @@
 This is PLUM (Kodera et al. 2018) with attenuation, as in APPLES (Saunders et al.).
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from eew.geo import Floats
@@ -30,18 +32,24 @@ class Spreading:
         self._paired = np.zeros(len(network.station_ids), np.bool_)
 
     def ln_pga(
-        self, stations: Indices, peaks_g: Floats, source_km: Floats | None = None, credible_g: float = 0.0
+        self,
+        stations: Indices,
+        peaks_g: Floats,
+        source_km: Floats | None = None,
+        by_source_g: Callable[[int], float] | None = None,
     ) -> Floats:
         """By target; minus infinity where no station is in reach.
 
-        Where the source is known, ``source_km`` is its distance from each station, and ``credible_g`` is the PGA that
-        it gives at the strongest one.
+        Where the source is known, ``source_km`` is its distance from each station, and ``by_source_g`` gives its PGA at
+        the station with some index.
         """
         strongest = np.full(len(self._points), -np.inf)
         if not len(stations) or not self._reach_km:
             return strongest
-        sites = self._network.site[stations]
-        second_g = peaks_g.max(where=sites != sites[peaks_g.argmax()], initial=credible_g)
+        sites, top = self._network.site[stations], int(peaks_g.argmax())
+        second_g = peaks_g.max(where=sites != sites[top], initial=0)
+        if by_source_g is not None and peaks_g[top] > ALONE * second_g:
+            second_g = max(second_g, by_source_g(top))
         levels, halving_km = np.full(len(self._paired), -np.inf), np.full(len(self._paired), SOURCELESS_KM)
         if source_km is not None:
             halving_km[stations] = HALVING_SHARE * source_km

@@ -74,9 +74,11 @@ _LN_EXCUSED = ln_onset_decay(REACHES_KM, 0) - ln_onset_decay(telling_km(REACHES_
 
 
 def _apart(these: Floats, those: Floats) -> Floats:
-    """Distances between two lists of points in space. Axis by axis is far quicker than a norm over a short axis."""
-    x, y, z = (np.subtract.outer(these[:, axis], those[:, axis]) ** 2 for axis in range(3))
-    return np.asarray(np.sqrt(x + y + z))
+    """Distances between two lists of points in space, by one product of matrices. They err by under a metre."""
+    squares = these @ (-2 * those.T)
+    squares += (these**2).sum(axis=1)[:, None]
+    squares += (those**2).sum(axis=1)
+    return np.asarray(np.sqrt(np.maximum(squares, 0, out=squares), out=squares))
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,11 +127,15 @@ class Location:
 
         While the source is uncertain, the first two err early.
         """
-        distances, depths_km = self.sample_distances_km(points, every=3), self.sample_depths_km[::3]
-        p, s = (np.sort(self.sample_times[::3] + wave(distances, depths_km)) for wave in (times.p, times.s))
-        said = round(COUNTDOWN_QUANTILE * (len(depths_km) - 1))
-        model_s = 0.2 + 0.04 * (s[:, said] - self.origin_time)
-        return np.array([p[:, said], s[:, said], s[:, 1] - model_s, s[:, -2] + model_s])
+        distances, depths_km = _apart(self.sample_points[::3], points), self.sample_depths_km[::3, None]
+        origins = self.sample_times[::3, None]
+        p = np.sort(
+            (origins[::3] + times.p(distances[::3], depths_km[::3])).T.copy()
+        )  # P matters less, so it takes fewer.
+        s = np.sort((origins + times.s(distances, depths_km)).T.copy())
+        p_said, s_said = (wave[:, round(COUNTDOWN_QUANTILE * (wave.shape[1] - 1))] for wave in (p, s))
+        model_s = 0.2 + 0.04 * (s_said - self.origin_time)
+        return np.array([np.minimum(p_said, s_said), s_said, s[:, 1] - model_s, s[:, -2] + model_s])
 
     def s_lags_s(self, times: TravelTimes, points: Floats) -> Floats:
         """How long after P the S wave comes, a row per point and a column for some of the samples."""

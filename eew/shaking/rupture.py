@@ -69,15 +69,21 @@ class Traces:
         each = (distance_to_trace_km(east, north, r.strike_deg, r.behind_km, r.ahead_km) for r in self.ruptures)
         return np.asarray(sum(each) / len(self.ruptures))
 
-    def agreed(self, agreement: float = _AGREEMENT) -> Rupture | None:
+    def agreed(self) -> Rupture | None:
         """Their mean, if they agree on a direction well enough for a line to be drawn."""
         if len(self.ruptures) == 1:
             return self.ruptures[0]
-        strike, behind_km, ahead_km = np.array([(r.strike_deg, r.behind_km, r.ahead_km) for r in self.ruptures]).T
-        mean = np.exp(2j * np.radians(strike)).mean()
-        if abs(mean) < agreement:
-            return None
-        strike_deg = float(np.degrees(np.angle(mean)) / 2 % 180)
-        same_way = np.abs(strike - strike_deg) < 90
-        ends_km = np.where(same_way, [behind_km, ahead_km], [ahead_km, behind_km]).mean(axis=1).tolist()
-        return Rupture(self.ruptures[0].latitude, self.ruptures[0].longitude, strike_deg, *ends_km)
+        shapes = np.array([(r.strike_deg, r.behind_km, r.ahead_km) for r in self.ruptures]).T
+        return mean_rupture(self.ruptures[0].latitude, self.ruptures[0].longitude, shapes, _AGREEMENT)
+
+
+def mean_rupture(latitude: float, longitude: float, shapes: Floats, agreement: float) -> Rupture | None:
+    """Of rows of strikes and of lengths behind and ahead, if the doubled strikes' mean resultant is large enough."""
+    strike, behind_km, ahead_km = shapes
+    mean = np.exp(2j * np.radians(strike)).mean()
+    if abs(mean) < agreement:
+        return None
+    strike_deg = float(np.degrees(np.angle(mean)) / 2 % 180)
+    same_way = np.abs(strike - strike_deg) < 90
+    ends_km = np.where(same_way, [behind_km, ahead_km], [ahead_km, behind_km]).mean(axis=1).tolist()
+    return Rupture(latitude, longitude, strike_deg, *ends_km)

@@ -1,7 +1,5 @@
 """Forecasts as the engine gives them."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -13,7 +11,6 @@ from eew.geo import to_space
 from eew.origin.network import Network
 from eew.origin.types import Solution
 from eew.replay.simulate import simulate
-from eew.shaking.intensity import pga_from_mmi
 from tests.support.networks import RING, T0, network, place, run, scattered, source
 
 
@@ -65,7 +62,7 @@ def test_a_large_network_is_read_in_every_direction_and_distance():
     decider = result.engine._decider
     (outlook,) = decider._weighed.values()
     stations = outlook.evidence.stations
-    assert 40 < len(stations) <= 64
+    assert 32 < len(stations) <= 48
     assert (decider._tracker.network.distances_km(to_space(*place(0, 0)), stations) > 60).sum() >= 8
 
 
@@ -78,13 +75,11 @@ def test_recorded_shaking_weakens_as_it_spreads_and_one_site_is_not_believed_alo
     assert np.exp(spreading.ln_pga(stations, np.array([2.5, 0.05])))[0] == pytest.approx(0.08)
 
 
-def test_a_rise_of_the_default_chance_through_a_threshold_never_waits():
-    last = by_hand([Target("town", *place(40, 0))], 6)
-    before = replace(last.forecasts[0], pga_g=float(pga_from_mmi(5.2)), mmi=5.2, sigma=0.55)
-    last, wider = replace(last, forecasts=(before,)), replace(last, forecasts=(replace(before, sigma=0.63),))
-    assert before.chance_of_mmi(6) < 0.2 < wider.forecasts[0].chance_of_mmi(6)
-    assert worth_issuing(wider, last, 60)
-    assert not worth_issuing(last, wider, 60)
+def test_a_rise_through_a_threshold_never_waits_even_if_the_median_stands():
+    solution = by_hand([], 6).solution
+    before, wider = np.array([[5.2], [5.95]]), np.array([[5.2], [6.02]])
+    assert worth_issuing(solution, wider, solution, before, 60)
+    assert not worth_issuing(solution, before, solution, wider, 60)
 
 
 @pytest.mark.parametrize(
