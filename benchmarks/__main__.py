@@ -14,10 +14,11 @@ NAMES = (
     "latency",
     "webhooks",
     "shakemap",
-    "console",
+    "memory",
     "takeover",
     "cluster",
     "cluster_latency",
+    "faults",
 )
 
 

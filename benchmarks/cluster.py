@@ -13,22 +13,21 @@ import tempfile
 import time
 import tracemalloc
 from collections import Counter
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.webhooks import Sink
+from eew.bus.core import Message, decode
+from eew.bus.nats import NatsBus
+from eew.bus.observations import ROW, pack_seen, unpack_seen
+from eew.bus.waves import pack_waves
 from eew.config import ClusterSettings, Config, load_config
 from eew.engine.core import Engine
 from eew.engine.decider import Decider
 from eew.notify.notifier import Notifier
-from eew.service.cluster import wire
-from eew.service.cluster.lease import ALL_SLOTS
-from eew.service.cluster.merge import Merger, Sighting
-from eew.service.cluster.node import Node
-from eew.service.cluster.revisions import Revisions
-from eew.service.cluster.waves import pack_waves
+from eew.service.events import publish_update
+from eew.service.merge import Merger, Sighting
 from eew.stations.types import Channel, Inventory, Motion, Packet
 from eew.store.database import Store
 from eew.trigger.picker import Picker
@@ -56,7 +55,7 @@ def network(stations: int) -> Inventory:
 def measure_stations(stations: int) -> None:
     inventory, config, random, spent = network(stations), Config(), np.random.default_rng(2), Counter()
     engine, decider = Engine(inventory, TARGETS, config), Decider(inventory, TARGETS, config)
-    picker, merger, keys = Picker(inventory, config.trigger), Merger(inventory, 15), wire.channel_keys(inventory)
+    picker, merger = Picker(inventory, config.trigger), Merger(inventory, 15)
     for tick in range(4 * (WARM_S + TIMED_S)):
         start = 1.7e9 + 0.1 + tick / 4
         noise, now = random.normal(0, 50, (len(inventory), 25)).astype(np.int32), start + 0.25
@@ -65,16 +64,17 @@ def measure_stations(stations: int) -> None:
         engine.step(packets, now)
         times.append(time.process_time())
         seen = picker.process(packets, now)
-        pieces = wire.pack_seen(replace(seen, frames=wire.to_rows(seen.frames, keys)))
-        sent = [wire.Message("picker", 1, *piece).encode() for piece in pieces]
+        pieces = pack_seen(seen, inventory)
+        sent = [Message("picker", 1, *piece).encode() for piece in pieces]
         times.append(time.process_time())
-        sightings = [Sighting(twin, wire.unpack_seen(wire.decode(data)), now, True) for twin in (1, 2) for data in sent]
+        sightings = [Sighting(twin, unpack_seen(decode(data)), now, True) for twin in (1, 2) for data in sent]
         decider.decide(merger.merge(sightings, now), now)
         times.append(time.process_time())
         if tick >= 4 * WARM_S:
             spent.update(dict(zip(("engine", "picker", "decider"), np.diff(times), strict=True)))
             spent["peaks"] += sum(map(len, sent))
-            spent["waves"] += sum(len(wire.Message("picker", 1, *piece).encode()) for piece in pack_waves(packets))
+            waves = pack_waves([(now, packets)], inventory)
+            spent["waves"] += sum(len(Message("picker", 1, *piece).encode()) for piece in waves)
     each = {name: total / TIMED_S / stations for name, total in spent.items()}
     print(
         f"{stations:,} stations, for each station and second: {each['peaks']:,.0f} bytes of peaks "
@@ -101,14 +101,14 @@ async def rate(notifier: Notifier, publish, name: str) -> float:
 
 async def measure_bus(servers: Servers) -> None:
     """One process sends the peaks of 1,000 stations and hears them, as a picker and a decider would between them."""
-    node, heard = Node(ClusterSettings(**servers.settings()), "picker", "both", False), []
-    node.bus.on("seen", lambda message: heard.append(message.number))
-    body = np.zeros(6000, wire.ROW).tobytes()
-    async with node.joined():
-        await until(lambda: node.in_touch and all(link.client for link in node.bus.links))
+    (picker, decider), heard = (NatsBus(ClusterSettings(**servers.settings()), name) for name in "ab"), []
+    decider.subscribe("seen", lambda message: heard.append(message.number))
+    body = np.zeros(6000, ROW).tobytes()
+    async with picker.connected(), decider.connected():
+        await until(lambda: all(picker.servers + decider.servers))
         start = time.process_time()
         for _ in range(BUS_MESSAGES):
-            node.bus.send("seen", {}, body)
+            picker.publish("seen", {}, body)
             await asyncio.sleep(0.025)
         await until(lambda: len(heard) == BUS_MESSAGES)
     spent_ms = 1e3 * (time.process_time() - start) / (BUS_MESSAGES * len(body) / 1e6)
@@ -127,19 +127,18 @@ async def measure_worker(folder: Path, servers: Servers, port: int) -> None:
         gc.collect()
         roster_bytes = tracemalloc.get_traced_memory()[0]
         tracemalloc.stop()
-        worker, speaker = await cluster.start("worker-1"), Node(config.cluster, "web", "speaker", False)
-        revisions = Revisions(speaker, lambda news: None)
-        async with alone, speaker.joined():
-            await until(lambda: worker.node.lease.held == ALL_SLOTS and speaker.history.available)
+        worker, speaker = await cluster.start("worker-1"), NatsBus(config.cluster, "speaker")
+        async with alone, speaker.connected():
+            await until(lambda: worker.takeover.serving and speaker.history.available)
             gc.freeze()
             rounds = [
                 (
-                    await rate(worker.notifier, lambda one: revisions.publish(one, "actual"), f"shared-{n}"),
+                    await rate(worker.notifier, lambda one: publish_update(speaker, one, "actual"), f"shared-{n}"),
                     await rate(alone, lambda one: alone.publish(one, "actual"), f"alone-{n}"),
                 )
                 for n in range(ROUNDS)
             ]
-            await until(lambda: not worker.node.history.waiting)
+            await until(lambda: not worker.node.bus.history.waiting)
             log = await speaker.history.client().jetstream(timeout=30).stream_info("eew-log")
     shared, single = (statistics.median(rates) for rates in zip(*rounds, strict=True))
     print(f"{RECIPIENTS:,} webhooks: a worker {shared:,.0f} a second, alone {single:,.0f}; ratio {shared / single:.2f}")

@@ -9,11 +9,11 @@ import time
 import numpy as np
 
 from benchmarks.stage import SECONDS, STATIONS, Scenario, SentAt, Stage, print_together
-from eew.engine.core import Engine
+from eew.engine.decider import Decider
 from eew.engine.types import Step
 from eew.service import process
 from eew.trigger.types import Observations
-from tests.support.cluster import Cluster, Servers, holders
+from tests.support.cluster import Cluster, Servers, shares
 from tests.support.service import until
 
 STARTING_S = 25.0
@@ -30,8 +30,8 @@ def _oldest_packet(seen: Observations, now: float) -> float:
 async def _serve(stage: Stage, servers: Servers) -> SentAt:
     sent_at = {}
 
-    def observe(engine: Engine) -> None:
-        real = engine._decider.decide
+    def observe(decider: Decider) -> None:
+        real = decider.decide
 
         def decide(seen: Observations, now: float) -> Step:
             result = real(seen, now)
@@ -39,15 +39,15 @@ async def _serve(stage: Stage, servers: Servers) -> SentAt:
                 sent_at[solution.event_id, solution.revision] = _oldest_packet(seen, now)
             return result
 
-        engine._decider.decide = decide
+        decider.decide = decide
 
     async with Cluster(stage.folder, stage.settings | {"cluster": servers.settings(waveforms=False)}) as cluster:
         cluster.spawn("picker")
         cluster.spawn("worker")
         decider = await cluster.start("decider")
-        await decider._watch.call(observe)
+        observe(decider.decider)
         process.favour_latency()
-        await until(lambda: holders(decider.node, "worker") and decider.node.peers("picker"))
+        await until(lambda: shares(decider.node) and decider.node.peers.of("picker"))
         assert time.time() < stage.start, "the cluster was not ready when the stations began"
         await asyncio.sleep(stage.start + SECONDS + 1 - time.time())
     return sent_at

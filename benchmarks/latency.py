@@ -1,94 +1,130 @@
 """The service's own delay, from a deciding packet being sent to its socket to an MQTT subscriber holding the shutdown
-trigger, beside a bare round trip through the same Mosquitto.
+trigger, beside a bare round trip through the same Mosquitto. The processes are those of ``eew serve``.
 
 Each trigger is timed from the oldest packet of the engine step that decided it, as the deciding one cannot have been
-sent earlier. The loaded runs add 10,000 webhook recipients, who follow every revision, and shake maps drawn without
-pause.
+sent earlier. The loaded runs add 10,000 webhook recipients who follow every revision, shake maps drawn without pause,
+and a flood of public requests. The others give the processor time of the whole service before the earthquake.
 """
 
 import asyncio
-import itertools
+import contextlib
+import os
+import sys
 import time
+from collections.abc import AsyncIterator
 
 import numpy as np
 
-from benchmarks import synthetic
+from benchmarks import crowd, synthetic
 from benchmarks.stage import QUIET_S, SECONDS, STATIONS, Scenario, SentAt, Stage, print_together
-from eew.engine.core import Engine
-from eew.engine.types import Step
-from eew.service import process
-from eew.shaking.maps.types import Quake
+from benchmarks.throughput import obspy_channels
+from eew.engine.types import DEFAULT_CHANCE, Step
+from eew.service import ports, process
 from eew.stations.types import Batch, Bundle
 from eew.store import deliveries, events
-from tests.support.service import Rig, running
+from eew.store.database import Store
+from eew.trigger.types import Observations
+from eew.wiring.children import Children
+from eew.wiring.configuration import Configuration
+from eew.wiring.machine import Machine, main_process
+from tests.support.processes import child_named, processor_s
+from tests.support.service import OPERATOR, until, write_config
 
-STARTING_S = 7.0
-RUNS = {"M7": 2, "M7, webhooks and maps": 5}
+STARTING_S = 12.0
+QUIET_RUNS, LOADED_RUNS = 2, 5
 
 
-async def draw_maps(rig: Rig) -> None:
-    """One scenario after another, until cancelled."""
-    for number in itertools.count():
-        quake, maps = Quake(*synthetic.CENTRE, 8, 6 + number / 1000), rig.service.desk.maps
-        await maps.file(await maps.scenario(quake, rig.service.config.shaking, None, 0, lambda: None), "shakemap.png")
+@contextlib.asynccontextmanager
+async def serving(stage: Stage) -> AsyncIterator[tuple[Machine, int]]:
+    """This process as the main one, with its children. Gives the API's port too."""
+    given = Configuration(write_config(stage.folder, stage.settings | OPERATOR))
+    with ports.listen("127.0.0.1", 0, "the API", "http") as listener:
+        async with main_process(given.read(), given.read) as machine:
+            children = Children(machine, listener)
+            children.start()
+            try:
+                await machine.watch()
+                process.favour_latency(machine.deliver.notifier.is_busy)
+                await children.until_web_is_up()
+                yield machine, listener.getsockname()[1]
+            finally:
+                await children.stop()
 
 
-async def _serve(stage: Stage, loaded: bool) -> tuple[SentAt, str]:
-    """Gives what else was seen, too."""
-    sent_at = {}
+def _observe(machine: Machine) -> SentAt:
+    """On one machine the detector steps at the time of the batch that was picked."""
+    sent_at, oldest = {}, {}
+    picker, decider = machine.ingest._picker, machine.detector.decider
+    pick, decide = picker.process, decider.decide
 
-    def observe(engine: Engine) -> None:
-        real = engine.step
+    def timed_pick(packets: Batch, now: float) -> Observations:
+        oldest[now] = min((p.ends.min() if type(p) is Bundle else p.end for p in packets), default=now)
+        return pick(packets, now)
 
-        def step(packets: Batch, now: float) -> Step:
-            result = real(packets, now)
-            for solution in (update.solution for update in result.updates):
-                ends = (p.ends.min() if type(p) is Bundle else p.end for p in packets)
-                sent_at[solution.event_id, solution.revision] = min(ends, default=now)
-            return result
+    def timed_decide(seen: Observations, now: float) -> Step:
+        step, since = decide(seen, now), min(oldest.values(), default=now)
+        oldest.clear()
+        sent_at.update({(u.solution.event_id, u.solution.revision): since for u in step.updates})
+        return step
 
-        engine.step = step
+    picker.process, decider.decide = timed_pick, timed_decide
+    return sent_at
 
-    async with running(stage.folder, stage.settings) as rig:
-        await rig.service.watch.call(observe)
-        process.favour_latency(rig.service.notifier.is_busy)
-        assert time.time() < stage.start, "the service was not ready when the stations began"
+
+async def _serve(stage: Stage, loaded: bool) -> tuple[SentAt, float, str]:
+    """Gives the share of a core that the service took before the earthquake, and what else was seen, too."""
+    async with serving(stage) as (machine, port):
+        sent_at = _observe(machine)
+        await until(lambda: not loaded or machine.deliver.facts()["slots"] == 0)
+        assert time.time() < stage.start + 2, "the service was not ready when the stations began"
         await asyncio.sleep(stage.start - time.time())
-        maps = asyncio.create_task(draw_maps(rig) if loaded else asyncio.sleep(0))
-        await asyncio.sleep(2)
-        cpu_s = time.process_time()
-        await asyncio.sleep(QUIET_S - 2)
-        share = (time.process_time() - cpu_s) / (QUIET_S - 2)
+        public = await crowd.gather(port, SECONDS) if loaded else None
+        await asyncio.sleep(stage.start + 2 - time.time())
+        family = [os.getpid(), child_named(os.getpid(), "web process")]
+        before_s, began = sum(map(processor_s, family)), time.time()
+        await asyncio.sleep(stage.start + QUIET_S - time.time())
+        share = (sum(map(processor_s, family)) - before_s) / (time.time() - began)
         await asyncio.sleep(stage.start + SECONDS + 1 - time.time())
-        maps.cancel()
-        quiet = f"{share:.0%} of a core before the earthquake ({3 * STATIONS / share:,.0f} channels a core)"
-        return sent_at, await _webhooks(rig) if loaded else quiet
+        seen = (
+            f"{await _webhooks(machine.store)}\n    {(await public.communicate())[0].decode().strip()}"
+            if public
+            else ""
+        )
+        return sent_at, share, seen
 
 
-async def _webhooks(rig: Rig) -> str:
+async def _webhooks(store: Store) -> str:
     """How soon the recipients had their first warning, after the first revision that reached their target."""
-    event_id = min(await rig.events(), key=lambda event: event["first_issued_at"])["id"]
+    event_id = min(await store.read(events.recent), key=lambda event: event["first_issued_at"])["id"]
     owed_at: dict[str, float] = {}
-    for update in await rig.service.store.read(events.updates, event_id):
-        owed_at = {f.target.name: update.solution.issued_at for f in update.forecasts if (f.mmi or 0) >= 3} | owed_at
-    sent = [a for a in await rig.service.store.read(deliveries.attempts, event_id) if a.outcome == "sent"]
+    for update in await store.read(events.updates, event_id):
+        reached = (f for f in update.forecasts if f.chance_of_mmi(3) >= DEFAULT_CHANCE)
+        owed_at = {f.target.name: update.solution.issued_at for f in reached} | owed_at
+    sent = [a for a in await store.read(deliveries.attempts, event_id) if a.outcome == "sent"]
     waits_s = [a.at - owed_at[a.target] for a in sent if a.channel == "webhook" and a.kind == "warning"]
     posts, (median, last) = sum(a.channel == "webhook" for a in sent), np.percentile(waits_s, [50, 100])
     return f"{posts:,} webhooks, of which {len(waits_s):,} first warnings: median {median:.1f} s, last {last:.1f} s"
 
 
-def main() -> None:
+def _throughput(share: float) -> str:
+    channels, baseline = 3 * STATIONS / share, obspy_channels(synthetic.noise(synthetic.network(1), 60))
+    taken = f"main and web took {share:.1%} of a core before the earthquake"
+    return f"{taken}: {channels:,.0f} channels a core, {channels / baseline:.0f} times ObsPy's {baseline:.0f}"
+
+
+def main(quiet_runs: int = QUIET_RUNS, loaded_runs: int = LOADED_RUNS) -> None:
     """Print each run and all together, beside the baseline."""
     scenario = Scenario()
-    for name, count in RUNS.items():
-        runs, loaded = [], "webhooks" in name
+    for name, count, loaded in (("M7", quiet_runs, False), ("M7, webhooks, maps and a flood", loaded_runs, True)):
+        runs = []
         for _ in range(count):
             with scenario.staged(STARTING_S, webhooks=loaded) as stage:
-                sent_at, seen = asyncio.run(_serve(stage, loaded))
+                sent_at, share, seen = asyncio.run(_serve(stage, loaded))
                 runs.append(stage.timings(sent_at))
-            print(f"  {runs[-1]}\n    {seen}", flush=True)
-        print_together(name, runs)
+            print(f"  {runs[-1]}\n    {seen or _throughput(share)}", flush=True)
+        if runs:
+            print_together(name, runs)
 
 
 if __name__ == "__main__":
-    main()
+    main(*map(int, sys.argv[1:]))

@@ -196,8 +196,10 @@ class Scenario:
 
 def print_together(name: str, runs: Sequence[Timings]) -> None:
     """One run's p99 is nearly its worst, so several are taken as one."""
-    print(f"packet to trigger, {name}: {_spread([delay for run in runs for delay in run.triggers_s])}")
-    print(f"bare MQTT round trip meanwhile: {_spread([delay for run in runs for delay in run.bare_s])}")
+    triggers_s, bare_s = [s for run in runs for s in run.triggers_s], [s for run in runs for s in run.bare_s]
+    print(f"packet to trigger, {name}: {_spread(triggers_s)}")
+    print(f"bare MQTT round trip meanwhile: {_spread(bare_s)}")
+    print(f"ratio at p99: {np.percentile(triggers_s, 99) / np.percentile(bare_s, 99):.1f}")
 
 
 def _spread(delays_s: Sequence[float]) -> str:

@@ -21,9 +21,10 @@ from eew.replay.record import Record, write_record
 STATIONS, SECONDS = 3334, 60.0
 
 
-def _obspy_channels(record: Record) -> float:
+def obspy_channels(record: Record) -> float:
     """Each packet, filter the last 30 s again and run STA/LTA over it."""
     samples, packets = record.traces[0].samples, 0
+    obspy.Trace(samples.astype(float)).detrend().filter("highpass", freq=0.1)  # The first calls load plug-ins.
     began = time.process_time()
     for _ in range(4):
         for end in range(3000, len(samples), synthetic.PACKET):
@@ -55,8 +56,7 @@ def _replay_channels(record: Record) -> float:
 def main() -> None:
     """Print each figure beside the baseline."""
     record = replace(synthetic.noise(synthetic.network(STATIONS), SECONDS), targets=tuple(synthetic.targets(100)))
-    _obspy_channels(record)  # its first calls load plug-ins
-    baseline = _obspy_channels(record)
+    baseline = obspy_channels(record)
     print(f"ObsPy, a 30 s window on each packet: {baseline:,.0f} channels a core")
     for name, measure in (("engine alone", _engine_channels), ("whole eew replay process", _replay_channels)):
         channels = measure(record)

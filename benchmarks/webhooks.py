@@ -2,7 +2,8 @@
 
 eew also plans, signs with a secret for each recipient, and records every outcome in a database on disk. A shutdown
 trigger goes to Mosquitto with each alert, and more are fired in the thick of it. The receiver and the subscriber run
-in another process. The two senders take turns, and the median of the rounds is given.
+in another process. The two senders take turns, and the median of the rounds is given. Then the same is done over TLS to
+500 servers, each on a port of its own; the first round there includes the handshakes.
 """
 
 import asyncio
@@ -11,6 +12,7 @@ import gc
 import json
 import multiprocessing
 import os
+import ssl
 import statistics
 import tempfile
 import time
@@ -19,17 +21,20 @@ from pathlib import Path
 
 import aiohttp
 import aiomqtt
+import trustme
 
 from eew.notify.bulletin import Bulletin
 from eew.notify.mqtt_client import make_client
 from eew.notify.notifier import Notifier
 from eew.notify.settings import MqttSettings, NotifySettings
+from eew.service.process import allow_many_sockets
 from eew.store.database import Store
 from tests.support.mosquitto import Mosquitto
 from tests.support.updates import ATHENS, PATRAS, TARGETS, update
 
 RECIPIENTS = 10_000
-ROUNDS = 3
+ROUNDS = 5
+TLS_SERVERS = 500
 BARE_CONNECTIONS = 100
 TRIGGER_EVERY_S = 0.2
 
@@ -48,7 +53,7 @@ class Sink(asyncio.Protocol):
             self.transport.write(b"HTTP/1.1 204 No Content\r\n\r\n")
 
 
-async def receive(pipe: Connection, broker_port: int) -> None:
+async def receive(pipe: Connection, broker_port: int, pem: Path) -> None:
     """Whenever asked, report the number of posts, the first one's time, and when each trigger came."""
     triggers: dict[str, float] = {}
 
@@ -59,16 +64,20 @@ async def receive(pipe: Connection, broker_port: int) -> None:
 
     loop = asyncio.get_running_loop()
     server = await loop.create_server(Sink, "127.0.0.1", 0, backlog=4096)
+    tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    tls.load_cert_chain(pem)
+    servers = [server, *[await loop.create_server(Sink, "127.0.0.1", 0, ssl=tls) for _ in range(TLS_SERVERS)]]
     async with make_client(MqttSettings(port=broker_port), None, "subscriber") as client:
         await client.subscribe("eew/shutdown/#", qos=1)
         loop.add_reader(pipe.fileno(), report)
-        pipe.send(server.sockets[0].getsockname()[1])
+        pipe.send([one.sockets[0].getsockname()[1] for one in servers])
         async for message in client.messages:
             triggers[json.loads(message.payload)["event_id"]] = time.time()
 
 
-def receiver_process(pipe: Connection, broker_port: int) -> None:
-    asyncio.run(receive(pipe, broker_port))
+def receiver_process(pipe: Connection, broker_port: int, pem: Path) -> None:
+    allow_many_sockets()
+    asyncio.run(receive(pipe, broker_port, pem))
 
 
 def ask(pipe: Connection) -> tuple[int, float, dict[str, float]]:
@@ -116,23 +125,25 @@ async def triggers_in_the_thick(notifier: Notifier, due: dict[str, float]) -> No
     await sending
 
 
-def settings_for(urls: list[str], broker: Mosquitto) -> NotifySettings:
+def settings_for(urls: list[str], broker: Mosquitto, ca_file: Path) -> NotifySettings:
     def hook(number: int, url: str) -> dict[str, object]:
         secret = "whsec_" + base64.b64encode(os.urandom(32)).decode()
         return {"name": f"r{number}", "channel": "webhook", "address": url, "secret": secret, "targets": ATHENS.name}
 
     everyone = [*(hook(*pair) for pair in enumerate(urls)), {"name": "gas", "channel": "mqtt"}]
-    return NotifySettings.model_validate({"recipient": everyone, "mqtt": broker.settings})
+    webhook = {"ca_file": ca_file, "keep_warm": "none"}
+    return NotifySettings.model_validate({"recipient": everyone, "mqtt": broker.settings, "webhook": webhook})
 
 
-async def measure(pipe: Connection, broker: Mosquitto, folder: Path) -> None:
-    port, cpu_ratios = pipe.recv(), []
-    urls, due, rounds, first = [f"http://127.0.0.1:{port}/{n}" for n in range(RECIPIENTS)], {}, [], 0
+async def measure(pipe: Connection, broker: Mosquitto, folder: Path, servers: list[str]) -> None:
+    urls, ca_file = [f"{servers[n % len(servers)]}/{n}" for n in range(RECIPIENTS)], folder / "ca.pem"
+    cpu_ratios, due, rounds, first = [], {}, [], 0
+    connector = aiohttp.TCPConnector(ssl=ssl.create_default_context(cafile=ca_file), keepalive_timeout=90)
     async with (
-        aiohttp.ClientSession() as session,
+        aiohttp.ClientSession(connector=connector) as session,
         make_client(MqttSettings(port=broker.port), None, "bare") as client,
-        Store(folder / "eew.sqlite") as store,
-        Notifier(settings_for(urls, broker), TARGETS, store) as notifier,
+        Store(folder / f"{len(servers)}.sqlite") as store,
+        Notifier(settings_for(urls, broker, ca_file), TARGETS, store) as notifier,
     ):
         gc.freeze()  # As the service does once it has started.
         for number in range(ROUNDS):
@@ -145,13 +156,15 @@ async def measure(pipe: Connection, broker: Mosquitto, folder: Path) -> None:
             posts, first_post_at, heard = ask(pipe)
             assert posts == RECIPIENTS
             first += heard[f"round-{number}"] < first_post_at
-        for _ in range(ROUNDS):
+        for _ in range(2):
             await triggers_in_the_thick(notifier, due)
         for number in range(100):
             await bare_trigger(client, f"bare-{number}", due)
         heard = ask(pipe)[2]
     ours, bare = (RECIPIENTS / statistics.median(times) for times in zip(*rounds, strict=True))
-    print(f"{RECIPIENTS:,} webhooks: eew {ours:,.0f} a second, bare aiohttp {bare:,.0f}; ratio {ours / bare:.2f}")
+    print(f"{RECIPIENTS:,} webhooks to {len(servers)} servers like {servers[0].rpartition(':')[0]}:")
+    print(f"first round: eew {rounds[0][0]:.1f} s, bare aiohttp {rounds[0][1]:.1f} s")
+    print(f"eew {ours:,.0f} a second, bare aiohttp {bare:,.0f}; ratio {ours / bare:.2f}")
     print(f"ratio by processor time, which other load disturbs less: {statistics.median(cpu_ratios):.2f}")
     print(f"the trigger arrived before the first webhook in {first} of {ROUNDS} rounds")
     for kind, label in (("amid", "trigger amid the webhooks"), ("bare", "bare MQTT message, idle")):
@@ -163,11 +176,17 @@ async def measure(pipe: Connection, broker: Mosquitto, folder: Path) -> None:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder, Mosquitto(Path(folder)) as broker:
+        allow_many_sockets()
+        authority, pem = trustme.CA(), Path(folder, "server.pem")
+        authority.cert_pem.write_to_path(Path(folder, "ca.pem"))
+        authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(pem)
         ours, theirs = multiprocessing.Pipe()
-        process = multiprocessing.get_context("spawn").Process(target=receiver_process, args=(theirs, broker.port))
+        process = multiprocessing.get_context("spawn").Process(target=receiver_process, args=(theirs, broker.port, pem))
         process.start()
         try:
-            asyncio.run(measure(ours, broker, Path(folder)))
+            plain, *secure = ours.recv()
+            for servers in ([f"http://127.0.0.1:{plain}"], [f"https://127.0.0.1:{port}" for port in secure]):
+                asyncio.run(measure(ours, broker, Path(folder), servers))
         finally:
             process.kill()
             process.join()

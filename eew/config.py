@@ -120,7 +120,7 @@ class ClusterSettings(Settings):
     name: str = Field("eew", pattern=r"^[a-z][a-z0-9-]{0,31}$")
     """Begins every subject and stream, so that a rehearsal can use the same servers under another name."""
     lease_s: float = Field(1.5, ge=0.5, le=30)
-    """How long a decider or a worker may be silent before another takes over."""
+    """How long a process may be silent before the others count it as gone, and workers share out its recipients."""
     waveforms: bool = True
     """Whether pickers pass waveforms to the web role, for its traces, maps and archive. If not, each archives."""
 

@@ -7,6 +7,10 @@ class UserError(Exception):
     """A request that cannot be met. The message says why, and what to change."""
 
 
+class Unavailable(Exception):
+    """The work cannot be done now, through no fault of whoever asked."""
+
+
 class InputError(UserError):
     """A fault in a file, named with its line where there is one."""
 

@@ -5,12 +5,11 @@ import logging
 import os
 import pkgutil
 import sys
-import time
 from typing import Annotated
 
 import typer
 
-from eew import __version__
+from eew import __version__, logs
 from eew.cli import commands
 from eew.errors import UserError
 from eew.installation import explain_missing
@@ -31,12 +30,7 @@ def _start(
     ] = False,
 ) -> None:
     """Earthquake early warning from school-grade and network seismographs."""
-    formatter = logging.Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ")
-    formatter.converter = time.gmtime
-    handler = logging.StreamHandler(sys.stderr)
-    handler.setFormatter(formatter)
-    logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
-    logging.getLogger("eew").setLevel(logging.DEBUG if verbose else logging.INFO)
+    logs.to_standard_error(logging.DEBUG if verbose else logging.INFO)
 
 
 def build_app() -> typer.Typer:

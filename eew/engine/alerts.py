@@ -78,7 +78,9 @@ def _odds_json(forecast: Forecast) -> dict[str, object]:
 
 def make_alert(kind: Kind, status: Status, solution: Solution, forecast: Forecast) -> Alert:
     """An alert that has the same id in every process. A target has one warning, whichever revision brings it."""
-    place = blake2s(forecast.target.name.encode(errors="replace"), digest_size=5).hexdigest()
+    # The two sides of a split cluster number their revisions alike, but issue them at different instants.
+    instant = "" if kind == "warning" else f"{float(solution.issued_at)!r}\n"
+    place = blake2s((instant + forecast.target.name).encode(errors="replace"), digest_size=5).hexdigest()
     revision = "" if kind == "warning" else f"-{solution.revision}"
     alert_id = f"{solution.event_id}{revision}-{kind}-{place}"
     return Alert(alert_id, kind, status, replace(solution, arrivals=()) if solution.arrivals else solution, forecast)

@@ -1,6 +1,7 @@
 """One revision of an earthquake, with what planning needs worked out once for all recipients."""
 
 import math
+import time
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -43,6 +44,12 @@ class Interest(NamedTuple):
 def public_id(event_id: str, status: Status) -> str:
     """An exercise gets an id of its own, so that no receiver drops a real alert as a repeat of it."""
     return event_id if status == "actual" or event_id.startswith(EXERCISE_PREFIX) else EXERCISE_PREFIX + event_id
+
+
+def cancelled(update: Update, reason: str) -> Update:
+    """The revision by which an operator withdraws an earthquake now."""
+    solution = replace(update.solution, revision=update.solution.revision + 1, issued_at=time.time())
+    return Update(solution, update.forecasts, "cancelled", reason.encode(errors="replace").decode())
 
 
 def _is_sound(forecast: Forecast) -> bool:
@@ -110,7 +117,9 @@ class Bulletin:
         if once:
             name = f"{solution.event_id}-{kind}-{digest(*once)}"
         else:
-            content = digest(*sorted(names), *(reference.id for reference in references))
+            content = digest(
+                repr(float(solution.issued_at)), *sorted(names), *(reference.id for reference in references)
+            )
             name = f"{solution.event_id}-{solution.revision}-{kind}-{content}"
         reason = self.update.reason
         return Message(name, kind, self.status, solution, forecasts, issued_at, expires_at, reason, references)

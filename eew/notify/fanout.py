@@ -12,10 +12,9 @@ from eew.engine.types import Forecast
 from eew.notify import plan
 from eew.notify.bulletin import Bulletin
 from eew.notify.channels.base import DeliveryError
-from eew.notify.journal import History, Journal
-from eew.notify.lanes import Lane, Priority, Result
+from eew.notify.lanes import Gate, Lane, Priority, Result
 from eew.notify.messages import Message
-from eew.notify.pacing import HEAD_START_S, Gate, Pacer
+from eew.notify.outbox import History, Outbox
 from eew.notify.plan import Member
 from eew.notify.roster import Roster
 from eew.notify.told import NOTHING, Told, places_of
@@ -24,6 +23,8 @@ from eew.store.deliveries import Attempt
 log = logging.getLogger(__name__)
 
 MAX_OPEN_EVENTS = 100
+HEAD_START_S = 0.05
+"""The longest that others wait for a trigger's acknowledgement, or for the outbox."""
 SORTING_S = 1.0
 """The longest that sending waits for a list of warnings to be put in order."""
 SLICE_S = 0.001
@@ -135,7 +136,7 @@ class Thread:
         return plan.due(member, self.target, self.event.bulletin, self.told, now)
 
     def record(self, member: Member, message: Message, result: Result) -> None:
-        """Add an outcome to what the recipient has been told, and to the journal."""
+        """Add an outcome to what the recipient has been told, and to the outbox."""
         now, solution, places = time.time(), message.solution, message.places
         attempt = Attempt(
             event_id=solution.event_id,
@@ -154,7 +155,7 @@ class Thread:
             provider_id=result.provider_id,
         )
         self.told = self.told.after(attempt, places)
-        self.fanout.journal.note(attempt, at_once=member.role == "trigger")
+        self.fanout.outbox.note(attempt, at_once=member.role == "trigger")
 
 
 class Sweeper:
@@ -200,8 +201,8 @@ class Sweeper:
         fanout = self._fanout
         last = event.swept.get(self, (None, 0))
         if self._sorting and last[0] is not event.bulletin:
-            await fanout.journal.committed(HEAD_START_S)
-        await fanout.pacer.turn()
+            await fanout.outbox.committed(HEAD_START_S)
+        await fanout.give_way()
         start = event.bulletin, fanout.roster.version, time.time()
         is_news, pause_at = last[:2] != start[:2], time.monotonic() + SLICE_S
         for member in self._members():
@@ -215,7 +216,7 @@ class Sweeper:
             if concerned and fanout.visit(event, member, time.time()) and self._sorting:
                 self._sorting.close(SORTING_S)
             if time.monotonic() > pause_at:
-                await fanout.pacer.turn()
+                await fanout.give_way()
                 pause_at = time.monotonic() + SLICE_S
         event.swept[self] = start
         self._tick_s = min(max(TICK_S, 10 * (time.time() - start[2])), 10 * TICK_S)
@@ -229,14 +230,15 @@ class Sweeper:
 class Fanout:
     """The open earthquakes, and the threads of messages about them."""
 
-    def __init__(self, roster: Roster, journal: Journal, lanes: Mapping[str, Lane]) -> None:
+    def __init__(self, roster: Roster, outbox: Outbox, lanes: Mapping[str, Lane]) -> None:
         self.roster = roster
-        self.journal = journal
+        self.outbox = outbox
         self.lanes = lanes
         self.events: dict[str, Event] = {}
         self.fence: Callable[[], Awaitable[None]] | None = None
         """Awaited before each send, where another process may have taken over the recipient meanwhile."""
-        self.pacer = Pacer()
+        self.triggers_first = Gate()
+        """Closed while shutdown triggers are on their way."""
         self.sorting = Gate()
         self.sweepers = (
             Sweeper(self, lambda: roster.urgent),
@@ -260,9 +262,14 @@ class Fanout:
             # Only a first trigger cannot wait for the sweep, and most revisions bring none.
             first = member.recipient.name not in event.threads and bulletin.reached(member.interest)
             if (first or bulletin.update.state != "active") and self.visit(event, member, now):
-                self.pacer.triggers.close(HEAD_START_S)
-        self.journal.save(event.bulletin, event.ledger.alerts(event.bulletin.update))
+                self.triggers_first.close(HEAD_START_S)
+        self.outbox.save(event.bulletin, event.ledger.alerts(event.bulletin.update))
         self.look_again()
+
+    async def give_way(self) -> None:
+        """Let the event loop go round, and any triggers leave. Call it after each millisecond or so of other work."""
+        await asyncio.sleep(0)
+        await self.triggers_first.passed()
 
     def look_again(self) -> None:
         """Wake the sweepers, as after a change of recipients."""

@@ -13,7 +13,6 @@ from typing import NamedTuple, Protocol
 
 from eew.notify.channels.base import Channel, DeliveryError
 from eew.notify.messages import Message, Notice
-from eew.notify.pacing import Gate
 from eew.notify.plan import Member
 from eew.store.deliveries import Outcome
 
@@ -25,6 +24,31 @@ FIRST_RETRY_S = 0.25
 LONGEST_RETRY_S = (4.0, 30.0)
 """For a message with a minute to live, and for one with ten or more."""
 LOG_EVERY_S = 10.0
+
+
+class Gate:
+    """Makes lanes stand still for a moment, so that something more urgent has the processor to itself."""
+
+    def __init__(self) -> None:
+        self._open = asyncio.Event()
+        self._open.set()
+        self._timer: asyncio.TimerHandle | None = None
+
+    def close(self, at_most_s: float) -> None:
+        """Closing a closed gate does not prolong the wait."""
+        if self._open.is_set():
+            self._open.clear()
+            self._timer = asyncio.get_running_loop().call_later(at_most_s, self._open.set)
+
+    def open(self) -> None:
+        """Let everyone through."""
+        if self._timer:
+            self._timer.cancel()
+        self._open.set()
+
+    async def passed(self) -> None:
+        """Wait until it is open."""
+        await self._open.wait()
 
 
 class Job(Protocol):

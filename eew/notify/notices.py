@@ -4,9 +4,9 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from eew.notify.journal import Journal
 from eew.notify.lanes import Lane
 from eew.notify.messages import Notice, digest
+from eew.notify.outbox import Outbox
 from eew.notify.roster import Roster
 from eew.store.deliveries import Attempt
 
@@ -17,11 +17,9 @@ _AFTER_WARNINGS = (False, 2)
 class Notices:
     """Keeps one notice per operator and topic, so that "blind" is never retried after "recovered"."""
 
-    def __init__(self, roster: Roster, journal: Journal, lanes: Mapping[str, Lane]) -> None:
+    def __init__(self, roster: Roster, outbox: Outbox, lanes: Mapping[str, Lane]) -> None:
         self.roster = roster
-        self.reach = roster.reachable
-        """Which of the operators are this process's to tell."""
-        self.journal = journal
+        self.outbox = outbox
         self.waiting: dict[tuple[str, str], Notice] = {}
         self._lanes = lanes
 
@@ -31,16 +29,16 @@ class Notices:
         notice = Notice(f"notice-{now * 1000:.0f}-{digest(subject, text)}", subject, text, now, now + LASTS_S)
         for member in self.roster.operators:
             name, lane = member.recipient.name, self._lanes.get("mqtt" if member.role == "trigger" else member.lane)
-            if lane and self.reach(name):
+            if lane and self.roster.reachable(name):
                 if (name, key) not in self.waiting:
-                    lane.push(_Errand(self, name, key), _AFTER_WARNINGS)
+                    lane.push(_NoticeJob(self, name, key), _AFTER_WARNINGS)
                 self.waiting[name, key] = notice
                 count += 1
         return count
 
 
 @dataclass(eq=False)
-class _Errand:
+class _NoticeJob:
     notices: Notices
     name: str
     key: str
@@ -48,14 +46,14 @@ class _Errand:
 
     async def run(self, lane: Lane) -> None:
         waiting, place = self.notices.waiting, (self.name, self.key)
-        notice, member = waiting[place], self.notices.reach(self.name)
+        notice, member = waiting[place], self.notices.roster.reachable(self.name)
         if member is None or time.time() >= notice.expires_at:
             del waiting[place]
             return
         result = await lane.attempt(member, notice)
         now, error = time.time(), str(result.error) if result.error else None
         what = notice.id, "notice", 0, notice.issued_at, "[]"
-        self.notices.journal.note(
+        self.notices.outbox.note(
             Attempt("", self.name, "", member.recipient.channel, *what, result.outcome, now, None, error)
         )
         self.failures += 1

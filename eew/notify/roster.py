@@ -12,7 +12,7 @@ from typing import Any, Literal, NamedTuple
 from urllib.parse import urlsplit
 
 from eew.errors import UserError
-from eew.notify import guard
+from eew.notify import guard, shares
 from eew.notify.plan import Member, member_of, public_members
 from eew.notify.recipients import check_recipient, listed_members, parse_recipient
 from eew.notify.settings import NotifySettings, Recipient
@@ -24,7 +24,6 @@ log = logging.getLogger(__name__)
 MAX_ADDED = 100_000
 OPTED_OUT = "opted out"
 _INDEX_AFTER_S = 0.1
-Kept = tuple[dict[str, Member], dict[tuple[str, str], str]]
 
 
 class Conflict(UserError):
@@ -50,8 +49,7 @@ class Roster:
         self._added: dict[str, Member] = {}
         self._blocks: dict[tuple[str, str], str] = {}
         self._changing = asyncio.Lock()
-        self._slot_of: Callable[[str], int] = lambda name: 0
-        self._slots = 1
+        self._slots = shares.EVERYONE
         self._indexing: asyncio.TimerHandle | None = None
         self.on_change: Callable[[Change], None] = lambda change: None
         self.version = 0
@@ -77,23 +75,19 @@ class Roster:
         """How many the configuration and its file hold."""
         return len(self._listed)
 
-    def keep_to(self, slot_of: Callable[[str], int], slots: int) -> None:
+    @property
+    def bulk(self) -> int:
+        """How many there are besides the shutdown triggers."""
+        return len(self.members) - len(self._by_slot[shares.URGENT_SLOT])
+
+    def keep_to(self, slots: int) -> None:
         """Reach only those, public members included, whose slot has its bit set. Other processes tell the rest."""
         self._slots = slots
-        if slot_of == self._slot_of:
-            self._choose()  # In time proportional to the share, since it happens during an earthquake.
-        else:
-            self._slot_of = slot_of
-            self._index()
+        self._choose()  # In time proportional to the share, since it happens during an earthquake.
 
-    def snapshot(self) -> tuple[tuple[NotifySettings, frozenset[str], dict[str, Member]], Kept]:
-        """For another process's :meth:`replace` and :meth:`restore`."""
-        return (self._settings, frozenset(self._targets), self._listed), (dict(self._added), dict(self._blocks))
-
-    def restore(self, added: dict[str, Member], blocks: dict[tuple[str, str], str]) -> None:
-        """Take those added through the API, and the blocked addresses, from another process."""
-        self._added, self._blocks = added, blocks
-        self._index()
+    def slot_of(self, name: str) -> int:
+        """A recipient's slot. Nobody need learn what was sent to one that has been removed, so any will do for it."""
+        return self._slot_by_name.get(name, 0)
 
     def adopt(self, change: Change) -> None:
         """Repeat what was done to another process's roster."""
@@ -116,9 +110,10 @@ class Roster:
         self.members = self._listed | {name: m for name, m in self._added.items() if name not in self._listed}
         self._by_name = self.members | {m.recipient.name: m for m in self._public}
         self.operators = [m for m in self.members.values() if m.recipient.operator]
+        self._slot_by_name = {name: shares.slot_of(member) for name, member in self._by_name.items()}
         self._by_slot: dict[int, list[Member]] = defaultdict(list)
         for name, member in self.members.items():
-            self._by_slot[self._slot_of(name)].append(member)
+            self._by_slot[self.slot_of(name)].append(member)
         self._choose()
 
     def _choose(self) -> None:
@@ -138,13 +133,8 @@ class Roster:
 
     def reachable(self, name: str) -> Member | None:
         """A recipient, unless removed, blocked or another process's."""
-        member = self._by_name.get(name) if self._slots >> self._slot_of(name) & 1 else None
+        member = self._by_name.get(name) if self._slots >> self.slot_of(name) & 1 else None
         return None if member is None or (self._blocks and self.blocked(member.recipient)) else member
-
-    def unblocked(self, name: str) -> Member | None:
-        """A recipient, whichever process tells it of earthquakes, unless removed or blocked."""
-        member = self._by_name.get(name)
-        return None if member is None or self.blocked(member.recipient) else member
 
     def everyone(self) -> list[Member]:
         """All who are not blocked, the public members included, triggers first."""

@@ -14,7 +14,7 @@ from eew.config import ArchiveSettings
 from eew.errors import UserError
 from eew.notify.bulletin import EXERCISE_PREFIX
 from eew.replay.record import Record, write_record
-from eew.service.live import EventNews
+from eew.service.catalog import EventNews
 from eew.service.recent import Recent, Window
 from eew.service.setup import Setup
 

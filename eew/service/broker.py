@@ -20,7 +20,7 @@ from nats.js.api import DiscardPolicy, RetentionPolicy, StreamConfig
 from nats.js.errors import BadRequestError
 
 from eew.errors import UserError
-from eew.service import ports, tether
+from eew.service import ports, with_parent
 
 log = logging.getLogger(__name__)
 
@@ -59,7 +59,16 @@ class Broker:
             self.port = probe.getsockname()[1]
         program = _program()
         self._folder, settings = await asyncio.to_thread(self._prepare)
-        command = [sys.executable, "-I", "-S", tether.__file__, str(self._folder), program, "--config", str(settings)]
+        command = [
+            sys.executable,
+            "-I",
+            "-S",
+            with_parent.__file__,
+            str(self._folder),
+            program,
+            "--config",
+            str(settings),
+        ]
         # In a session of its own, Ctrl-C does not stop the broker before the service has drained into it.
         self._process = await asyncio.create_subprocess_exec(
             *command, stdin=asyncio.subprocess.PIPE, stderr=asyncio.subprocess.PIPE, start_new_session=True

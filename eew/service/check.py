@@ -17,8 +17,7 @@ from eew.geo import to_space
 from eew.notify.checks import check_channels
 from eew.notify.signing import key_path, read_key
 from eew.service import datadir, ports
-from eew.service.cluster.check import check_cluster
-from eew.service.core import DATABASE
+from eew.service.check_cluster import check_cluster
 from eew.service.player import describe_replay
 from eew.service.setup import Setup, read_setup
 from eew.shaking.advice import review
@@ -35,7 +34,7 @@ from eew.stations.settings import (
 from eew.stations.sources.diagnosis import Finding, examine_clock
 from eew.stations.sources.factory import make_source
 from eew.stations.sources.matching import compile_patterns
-from eew.store.database import Store
+from eew.store.database import FILE_NAME, Store
 from eew.tables.swaps import some
 
 _FAR_TARGET_KM = 1000.0
@@ -178,7 +177,7 @@ async def _check_source(
 
 
 async def _check_delivery(setup: Setup) -> list[Finding]:
-    config, path = setup.config, setup.config.data_dir / DATABASE
+    config, path = setup.config, setup.config.data_dir / FILE_NAME
     try:
         async with AsyncExitStack() as stack:
             known = await asyncio.to_thread(os.path.exists, path)

@@ -1,11 +1,15 @@
 """How the service starts one of its own modules as a process, and what such a process does first."""
 
+import contextlib
+import ctypes
 import os
+import signal
 import sys
 from pathlib import Path
 from typing import BinaryIO
 
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+_SET_PARENT_DEATH_SIGNAL = 1
 
 
 def command(module: str, *arguments: str) -> list[str]:
@@ -24,3 +28,17 @@ def take_output() -> BinaryIO:
     pipe = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
     return pipe
+
+
+def die_with_parent() -> None:
+    """In the child. Linux then ends it even if it is frozen, when it could not see that the service has gone."""
+    with contextlib.suppress(OSError, AttributeError):
+        ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)
+
+
+def lower_priority(by: int) -> None:
+    """In the child. On Linux each thread has a priority of its own."""
+    niceness = os.nice(by)
+    for thread in Path("/proc/self/task").glob("*"):
+        with contextlib.suppress(OSError):
+            os.setpriority(os.PRIO_PROCESS, int(thread.name), niceness)

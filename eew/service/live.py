@@ -1,14 +1,4 @@
-"""What happens in the service, as it happens, for listeners in the same process.
-
-::
-
-    with service.live.subscribe() as news:
-        async for item in news:        # an EventNews for each revision, a Second each second
-            ...
-
-Publishing never waits for a listener. ``service.events.open`` tells a newcomer what is under way, and
-``service.recent.traces`` gives waveforms.
-"""
+"""The web role's news as it happens, for any number of listeners, none of which can hold up another."""
 
 import asyncio
 from collections import deque
@@ -17,19 +7,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Self
 
-from eew.engine.alerts import Status
-from eew.engine.types import NetworkState, Update
+from eew.engine.types import NetworkState
+from eew.service.catalog import EventNews
 from eew.stations.health import NetworkHealth, StationState
-
-
-@dataclass(frozen=True, slots=True)
-class EventNews:
-    """One revision of an earthquake."""
-
-    event_id: str
-    """The public id, as in the API."""
-    status: Status
-    update: Update
 
 
 @dataclass(frozen=True, slots=True)

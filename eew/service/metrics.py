@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, generate_latest
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 
 from eew.stations.intake import FAULTS
 
@@ -14,22 +14,25 @@ _Samples = Iterable[tuple[tuple[str, ...], float | None]]
 _OUTCOMES = ("sent", "retried", "failed", "expired")
 
 
-def render(status: Json, step_seconds: Histogram) -> bytes:
-    """With the process's own memory, CPU time and open files."""
+def render(status: Json, detector: Json) -> bytes:
+    """``detector`` is what one says in its beat. On one machine, the process's figures are the main one's."""
     registry = CollectorRegistry()
-    ProcessCollector(registry=registry)
-    registry.register(step_seconds)
-    registry.register(_Collector(status))
+    ProcessCollector(pid=lambda: "self" if "cluster" in status else detector.get("pid", "self"), registry=registry)
+    registry.register(_Collector(status, detector))
     return generate_latest(registry)
 
 
 @dataclass(frozen=True, eq=False)
 class _Collector:
     status: Json
+    detector: Json
 
     def collect(self) -> Iterator[Metric]:
         for part in (_of_service, _of_network, _of_delivery, _of_cluster):
             yield from part(self.status)
+        if buckets := self.detector.get("step_buckets"):
+            text = "From taking a batch of picks and peaks to handing its alerts over"
+            yield HistogramMetricFamily("eew_step_seconds", text, buckets, self.detector["step_sum_s"])
 
 
 def _metric(name: str, text: str, samples: _Samples | float, *labels: str) -> Metric:

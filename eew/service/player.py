@@ -4,11 +4,11 @@ import asyncio
 import logging
 import math
 import time
+from typing import Protocol
 
 from eew.replay.packets import batches
 from eew.replay.record import Record
 from eew.service.clock import Clock
-from eew.service.watch import Watch
 from eew.stations.intake import Intake
 from eew.stations.settings import ReplaySettings
 from eew.stations.sources.base import SourceState, SourceStatus
@@ -19,16 +19,26 @@ from eew.times import iso
 log = logging.getLogger(__name__)
 
 
+class Picking(Protocol):
+    """What a replay needs of the ingest role, so that at any speed it keeps in step with the engine."""
+
+    async def step(self) -> None:
+        """Pick what has arrived."""
+
+    async def end_of_record(self) -> None:
+        """End the open earthquakes."""
+
+
 class Player:
     """A :class:`~eew.stations.sources.base.Source` whose data is always an exercise's."""
 
     exercise = True
 
-    def __init__(self, settings: ReplaySettings, record: Record, clock: Clock, watch: Watch) -> None:
+    def __init__(self, clock: Clock, picking: Picking, settings: ReplaySettings, record: Record) -> None:
         self.name = settings.label
         self.shift_s = 0.0
         """What is added to the record's times in the current play."""
-        self._settings, self._record, self._clock, self._watch = settings, record, clock, watch
+        self._settings, self._record, self._clock, self._picking = settings, record, clock, picking
         self._state: SourceState = "starting"
         self._packets = self._plays = 0
         self._heard_at: float | None = None
@@ -70,10 +80,10 @@ class Player:
             self._clock.run_ahead(end + shift_s)
             self._heard_at = now = self._clock.now()
             for data in packets:
-                intake.put(data._replace(start=data.start + shift_s), now, self.name)
+                intake.put(data._replace(start=data.start + shift_s), now - self._clock.ahead_s, self.name)
             self._packets += len(packets)
-            await self._watch.settled()
-        await self._watch.finish()
+            await self._picking.step()
+        await self._picking.end_of_record()
 
 
 def describe_replay(settings: ReplaySettings, record: Record) -> Finding:

@@ -11,10 +11,10 @@ import socket
 import sys
 import time
 from collections.abc import Callable
-from typing import Protocol
 
 from eew.errors import UserError
-from eew.service.supervisor import Supervisor
+from eew.service import health
+from eew.service.node import Node
 
 log = logging.getLogger(__name__)
 
@@ -24,18 +24,6 @@ _COLLECT_AFTER = (50_000, 10, 100)
 _COLLECT_YOUNG_S, _COLLECT_ALL_S, _COLLECT_ALL_LATEST_S = 0.05, 600.0, 3600.0
 _OPEN_FILES = 65_536
 _WATCHDOG_S = 5.0
-
-
-class Running(Protocol):
-    """The whole service, or one role of it."""
-
-    supervisor: Supervisor
-
-    async def reload(self, actor: str) -> object:
-        """Read the configuration again. Raises ``UserError``."""
-
-    def vitals(self) -> str | None:
-        """A line on how it fares; ``None`` if it is stuck."""
 
 
 class Signals:
@@ -49,34 +37,34 @@ class Signals:
         for number in (signal.SIGTERM, signal.SIGINT):
             loop.add_signal_handler(number, self._asked_to_stop, number)
 
-    async def obey(self, service: Running) -> None:
+    async def obey(self, node: Node) -> None:
         """Reload whenever asked to, and return when asked to stop."""
-        service.supervisor.start("reloader", lambda: self._keep_reloading(service))
-        service.supervisor.start("watchdog", lambda: _keep_reassuring(service))
+        node.supervisor.start("signals", lambda: self._keep_reloading(node))
+        node.supervisor.start("watchdog", lambda: _keep_reassuring(node))
         tell_systemd("READY=1")
         await self.stop.wait()
         tell_systemd("STOPPING=1")
         log.info("stopping, once what is queued has been sent")
-        await service.supervisor.stop("reloader", "watchdog")
+        await node.supervisor.stop("signals", "watchdog")
 
     def _asked_to_stop(self, number: signal.Signals) -> None:
         if self.stop.is_set() and number == signal.SIGINT:
             os._exit(128 + number)  # a second Ctrl-C means now; the outbox survives it as it does a crash
         self.stop.set()
 
-    async def _keep_reloading(self, service: Running) -> None:
+    async def _keep_reloading(self, node: Node) -> None:
         while True:
             await self._reload.wait()
             self._reload.clear()
             with contextlib.suppress(UserError):  # the service has logged it
-                await service.reload("SIGHUP")
+                await node.reload("SIGHUP")
 
 
-async def _keep_reassuring(service: Running) -> None:
+async def _keep_reassuring(node: Node) -> None:
     """systemd restarts a service that stops saying this: one whose engine or event loop is stuck."""
     while True:
-        if vitals := service.vitals():
-            tell_systemd(f"WATCHDOG=1\nSTATUS={vitals}")
+        if not health.is_stalled(node):
+            tell_systemd("WATCHDOG=1\nSTATUS={}: {}".format(*health.assess(node)))
         await asyncio.sleep(_WATCHDOG_S)
 
 

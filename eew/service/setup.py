@@ -5,16 +5,20 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from eew.config import Config
+from eew.engine.settings import EngineSettings
 from eew.errors import UserError
 from eew.eta.targets import read_targets
 from eew.eta.types import Target
 from eew.replay.record import Record, check_targets, open_record
 from eew.shaking.maps.inputs import read_faults
 from eew.stations.inventory import read_inventory
-from eew.stations.settings import ReplaySettings
+from eew.stations.settings import HealthSettings, ReplaySettings, is_exercise
 from eew.stations.types import Inventory
 
 log = logging.getLogger(__name__)
+
+FIXED_AT_START = (*EngineSettings.model_fields, "data_dir", "http", "broker", "mqtt", "signing_key", "store", "cluster")
+"""Settings that a reload cannot change."""
 
 
 @dataclass(frozen=True)
@@ -60,3 +64,21 @@ def _check_console(config: Config, targets: tuple[Target, ...]) -> None:
         raise UserError(f"place under [console] is {place!r}, which is not among the targets")
     if config.maps.faults is not None:
         read_faults(config.maps.faults)
+
+
+def health_settings(config: Config) -> HealthSettings:
+    """Fewer stations than the engine needs are blind, whatever ``[health]`` says."""
+    needed = max(config.health.min_stations, config.trigger.min_stations)
+    return config.health.model_copy(update={"min_stations": needed})
+
+
+def read_again(old: Config, new: Config) -> tuple[Setup, tuple[str, ...]]:
+    """What a reload would run on, and the changed settings that must wait for a restart. Raises ``UserError``."""
+    if is_exercise(new.source) != is_exercise(old.source):
+        raise UserError("a reload cannot switch between real sources and drills or replays: restart the service")
+    fixed = [key for key in FIXED_AT_START if getattr(new, key) != getattr(old, key)]
+    listeners = [share and (share.host, share.port, share.ring_records) for share in (old.share, new.share)]
+    fixed += ["share"] if listeners[0] != listeners[1] else []
+    config = new.model_copy(update={key: getattr(old, key) for key in fixed})
+    # Strict, since a row that has just been mistyped would otherwise drop a city without anyone looking.
+    return read_setup(config, strict=True), tuple(fixed)

@@ -1,13 +1,12 @@
 """The running sources, kept in step with the configuration."""
 
 import asyncio
+from collections.abc import Callable
 from functools import partial
 
-from eew.service.clock import Clock
-from eew.service.player import Player
+from eew.replay.record import Record
 from eew.service.setup import Setup
 from eew.service.supervisor import Supervisor
-from eew.service.watch import Watch
 from eew.stations.intake import Intake
 from eew.stations.settings import LiveSourceSettings, ReplaySettings
 from eew.stations.sources.base import Source, SourceStatus
@@ -17,11 +16,13 @@ from eew.stations.sources.factory import make_source
 class Sources:
     """Runs each source as a supervised task."""
 
-    def __init__(self, supervisor: Supervisor, intake: Intake, clock: Clock, watch: Watch) -> None:
+    def __init__(
+        self, supervisor: Supervisor, intake: Intake, make_player: Callable[[ReplaySettings, Record], Source]
+    ) -> None:
         self.running: dict[str, Source] = {}
         """By name."""
         self._settings: dict[str, LiveSourceSettings | ReplaySettings] = {}
-        self._supervisor, self._intake, self._clock, self._watch = supervisor, intake, clock, watch
+        self._supervisor, self._intake, self._make_player = supervisor, intake, make_player
 
     async def follow(self, setup: Setup) -> None:
         """Start and stop sources to match. One whose settings have not changed keeps its connection."""
@@ -31,7 +32,7 @@ class Sources:
             if name in self.running:
                 continue
             if isinstance(settings, ReplaySettings):
-                source: Source = Player(settings, setup.records[name], self._clock, self._watch)
+                source = self._make_player(settings, setup.records[name])
             else:
                 source = await asyncio.to_thread(make_source, settings)  # which imports, and may compile
             self.running[name], self._settings[name] = source, settings

@@ -45,7 +45,7 @@ class Supervisor:
         self.states[name] = TaskState(name)
         self._tasks[name] = asyncio.create_task(self._keep(self.states[name], job), name=name)
 
-    async def stop(self, *names: str) -> None:
+    async def stop(self, *names: str, timeout_s: float = _STOP_TIMEOUT_S) -> None:
         """Cancel the named jobs, or all of them, and give them a few seconds to end."""
         chosen = [name for name in names or list(self._tasks) if name in self._tasks]
         tasks = [self._tasks.pop(name) for name in chosen]
@@ -53,7 +53,7 @@ class Supervisor:
             del self.states[name]
             task.cancel()
         if tasks:
-            _, stuck = await asyncio.wait(tasks, timeout=_STOP_TIMEOUT_S)
+            _, stuck = await asyncio.wait(tasks, timeout=timeout_s)
             for task in stuck:
                 log.warning("%s did not stop when asked", task.get_name())
 

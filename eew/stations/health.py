@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol
 
@@ -11,16 +11,18 @@ from numpy.typing import NDArray
 
 from eew.geo import Floats
 from eew.stations import faults
-from eew.stations.intake import FAULTS, Intake, Tally
-from eew.stations.types import SensorFault
+from eew.stations.intake import FAULTS, Tally
+from eew.stations.settings import HealthSettings
+from eew.stations.types import Inventory, SensorFault
 from eew.times import iso
 
 NetworkHealth = Literal["ok", "degraded", "blind"]
 StationState = Literal["ok", "warming", "late", "future", "silent", "waiting", "flat", "railed", "no_vertical"]
 
-_SEVERITY: dict[NetworkHealth, int] = {"ok": 0, "degraded": 1, "blind": 2}
+SEVERITY: dict[NetworkHealth, int] = {"ok": 0, "degraded": 1, "blind": 2}
 _CLOCK_WINDOW_S = 60.0
 _AHEAD_S = 0.5
+_SET_BACK_S = 2.0
 _CLIPPING_S = 60.0
 _TROUBLE: dict[StationState, str] = {
     "waiting": "never heard",
@@ -61,32 +63,66 @@ class Change:
     at: float
 
 
+class Counts(Protocol):
+    """What has been counted of each station. An ``Intake`` fits as it is."""
+
+    inventory: Inventory
+    settings: HealthSettings
+    max_latency_s: float
+
+    @property
+    def tallies(self) -> Mapping[str, Tally]: ...
+
+
+class Announcer:
+    """Says when operators should be told of a change: not in the start-up grace, and only once a state has lasted."""
+
+    def __init__(self, started: float) -> None:
+        self.starting = True
+        """True until the service is first ok, or the grace ends."""
+        self._started = started
+        self._announced: NetworkHealth = "ok"
+        self._since: dict[tuple[NetworkHealth, bool], float] = {}
+
+    def update(self, now: float, state: NetworkHealth, reason: str, settings: HealthSettings) -> Change | None:
+        """Call it about once a second."""
+        severity = SEVERITY[state]
+        # Timing "at least this bad" and "at least this good" lets a network that wavers between two states be reported.
+        holding = [(other, True) for other, rank in SEVERITY.items() if severity >= rank]
+        holding += [(other, False) for other, rank in SEVERITY.items() if severity <= rank]
+        self._since = {key: min(now, self._since.get(key, now)) for key in holding}
+        self.starting = self.starting and state != "ok" and now - self._started < settings.grace_s
+        if self.starting or state == self._announced:
+            return None
+        worse = severity > SEVERITY[self._announced]
+        if now - self._since[state, worse] < (settings.worsen_s if worse else settings.recover_s):
+            return None
+        change = Change(state, self._announced, reason, now)
+        self._announced = state
+        return change
+
+
 class Health:
-    """Call :meth:`update` about once a second, and tell operators of each :class:`Change` that it returns.
+    """Call :meth:`update` about once a second.
 
     ``state``, ``reason`` and ``working`` are the truth at the last update, so a service is blind until its stations
-    have warmed up. Only changes are damped, by the start-up grace and by how long a new state must last.
-    Settings are the intake's.
+    have warmed up.
     """
 
-    def __init__(self, intake: Intake, started: float) -> None:
+    def __init__(self, intake: Counts, started: float) -> None:
         self.state: NetworkHealth = "blind"
         self.reason = "starting"
         self.working = 0
-        self.starting = True
-        """True until the network is first ok, or the grace ends."""
         self.states: dict[str, StationState] = {}
         self._intake = intake
-        self._started = self._window_began = started
-        self._announced: NetworkHealth = "ok"
-        self._since: dict[tuple[NetworkHealth, bool], float] = {}
+        self._window_began = started
         self._columns: EngineColumns | None = None
         self._rows: dict[str, int] = {}
         self._always_late: set[str] = set()
         self._faults = faults.StationFaults()
 
-    def update(self, now: float, columns: EngineColumns, sources_down: Sequence[str] = ()) -> Change | None:
-        """Judge the network. ``sources_down`` names the sources whose state is ``down``."""
+    def update(self, now: float, columns: EngineColumns) -> None:
+        """Judge the network."""
         if self._columns is None or columns.station_ids is not self._columns.station_ids:
             self._rows = {name: row for row, name in enumerate(columns.station_ids)}
         self._columns = columns
@@ -97,29 +133,25 @@ class Health:
             if self.states.get(name) in ("ok", "warming"):
                 self.states[name] = state
         self._watch_clocks(now)
-        self._judge(sources_down)
-        return self._announce(now)
+        self._judge()
 
     def status(self, now: float) -> dict[str, Any]:
         """The network and every station, ready for JSON."""
         return {
             "state": self.state,
             "reason": self.reason,
-            "starting": self.starting,
             "working": self.working,
             "stations": [self._station(name, tally, now) for name, tally in self._intake.tallies.items()],
-            "unknown_channels": sorted(self._intake.unknown),
-            "unknown_packets": self._intake.unknown_packets,
-            "overflowed_packets": self._intake.overflowed,
         }
 
     def _state(self, tally: Tally, ready: bool, now: float) -> StationState:
         recent = now - faults.silence_limit_s(self._intake.settings.silence_s, tally.record_s)
-        if tally.live_at >= recent:
+        # What was heard at a time that is still to come was heard before the clock was set back.
+        if recent <= tally.live_at <= now + _SET_BACK_S:
             return "ok" if ready else "warming"
         if tally.future_at >= recent:
             return "future"
-        if tally.heard_at >= recent:
+        if recent <= tally.heard_at <= now + _SET_BACK_S:
             return "late"
         return "silent" if tally.packets or tally.future else "waiting"
 
@@ -133,12 +165,11 @@ class Health:
                 self._always_late.add(name)
             tally.least_latency_s = math.inf
 
-    def _judge(self, sources_down: Sequence[str]) -> None:
+    def _judge(self) -> None:
         settings, counts, total = self._intake.settings, Counter(self.states.values()), len(self.states)
         self.working = counts["ok"]
         parts = [f"{self.working} of {total} stations working"]
         parts += [f"{counts[state]} {words}" for state, words in _TROUBLE.items() if counts[state]]
-        parts += [f"{name} is down" for name in sources_down]
         parts += self._faults.remarks()
         tallies = self._intake.tallies
         heard = (tallies[name] for name, state in self.states.items() if state not in ("silent", "waiting"))
@@ -151,7 +182,7 @@ class Health:
             self.state = "blind"
             parts.append(f"detection needs {settings.min_stations}")
         else:
-            self.state = "degraded" if sources_down or self.working < settings.degraded_below * total else "ok"
+            self.state = "degraded" if self.working < settings.degraded_below * total else "ok"
             if abs(offset_s or 0) > faults.CLOCK_OFF_S:  # Every countdown would be wrong by as much.
                 self.state = "degraded"
             if not self._can_size():
@@ -162,22 +193,6 @@ class Health:
     def _can_size(self) -> bool:
         working = (channel for channel in self._intake.inventory if self.states.get(channel.station_id) == "ok")
         return any(channel.sensitivity is not None for channel in working)
-
-    def _announce(self, now: float) -> Change | None:
-        settings, severity = self._intake.settings, _SEVERITY[self.state]
-        # Timing "at least this bad" and "at least this good" lets a network that wavers between two states be reported.
-        holding = [(state, True) for state, rank in _SEVERITY.items() if severity >= rank]
-        holding += [(state, False) for state, rank in _SEVERITY.items() if severity <= rank]
-        self._since = {key: min(now, self._since.get(key, now)) for key in holding}
-        self.starting = self.starting and self.state != "ok" and now - self._started < settings.grace_s
-        if self.starting or self.state == self._announced:
-            return None
-        worse = severity > _SEVERITY[self._announced]
-        if now - self._since[self.state, worse] < (settings.worsen_s if worse else settings.recover_s):
-            return None
-        change = Change(self.state, self._announced, self.reason, now)
-        self._announced = self.state
-        return change
 
     def _column(self, name: str, station_id: str) -> float | None:
         row = self._rows.get(station_id)

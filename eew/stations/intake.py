@@ -4,7 +4,7 @@ import asyncio
 import logging
 import math
 from bisect import insort
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -111,6 +111,10 @@ class Intake:
         """Packets dropped because nothing drained them."""
         self.tap: Callable[[Data, str], None] | None = None
         """Called at once with all that is passed on, and its source's name. Set it to ``ShareServer.publish``."""
+        self.ignored: Container[str] = ()
+        """Channels that are another picker's, and so are not reported as unknown."""
+        self.clock_ahead_s: Callable[[], float] = float
+        """What to add to the times of arrival, which are by the machine's clock, after that has been set back."""
         self.settings = settings or HealthSettings()
         self.max_latency_s, self.max_future_s = max_latency_s, max_future_s
         self._waveforms: dict[str, _Stream] = {}
@@ -164,6 +168,7 @@ class Intake:
 
     def put(self, data: Data, now: float, source: str = "") -> None:
         """Take one packet or summary that arrived at ``now`` from the source of that name."""
+        now += self.clock_ahead_s()
         if isinstance(data, Packet):
             streams, rate, count = self._waveforms, data.sample_rate, len(data.samples)
             usable = count > 0 and MIN_RATE_HZ <= rate <= MAX_RATE_HZ
@@ -196,7 +201,8 @@ class Intake:
         if bundle.inventory is not self.inventory:
             others = bundle.packets()
         else:
-            plain = self._express.admit(bundle, now, (self.max_latency_s, self.max_future_s), source)
+            limits_s = self.max_latency_s, self.max_future_s
+            plain = self._express.admit(bundle, now + self.clock_ahead_s(), limits_s, source)
             passed = bundle.where(plain)
             others = [] if passed is bundle else bundle.where(~plain).packets()
             if len(passed.channels):
@@ -241,6 +247,8 @@ class Intake:
     def _open(self, streams: dict[str, _Stream], channel_id: str, source: str) -> _Stream | None:
         if channel := self.inventory.channels.get(channel_id):
             return streams.setdefault(channel_id, _Stream(self._tallies[channel.station_id]))
+        if channel_id in self.ignored:
+            return None
         self.unknown_packets += 1
         if channel_id not in self.unknown and len(self.unknown) < MAX_UNKNOWN:
             self.unknown[channel_id] = source

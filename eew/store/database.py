@@ -14,7 +14,7 @@ import logging
 import sqlite3
 import time
 from collections import deque
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Concatenate, ParamSpec, Self, TypeVar
@@ -92,8 +92,6 @@ class Store:
     ) -> None:
         self.path, self._optional = path, optional
         self._settings = settings or StoreSettings()
-        self.give_way: Callable[[], Awaitable[None]] | None = None
-        """Awaited before each batch of writes, which would take the interpreter from more urgent work."""
         self._writer = ThreadPoolExecutor(1, "eew-store")
         # Long reports must not hold up the outbox; only a file can be shared between two connections.
         self._reader = ThreadPoolExecutor(1, "eew-store-read") if path else self._writer
@@ -221,8 +219,6 @@ class Store:
             return False
 
     async def _write_batch(self) -> None:
-        if self.give_way:
-            await self.give_way()
         batch = [self._waiting.popleft() for _ in range(min(BATCH, len(self._waiting)))]
         try:
             # No timeout: a write that was given up on could still land, and would then be made twice.

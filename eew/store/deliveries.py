@@ -58,10 +58,9 @@ def save(db: sqlite3.Connection, attempts: Sequence[Attempt]) -> None:
     save_text(db, as_text(attempts))
 
 
-def save_once(db: sqlite3.Connection, batch_id: str, event_id: str, attempts: Sequence[Attempt]) -> None:
-    """Append another process's attempts, unless that batch has come before."""
-    if db.execute("INSERT OR IGNORE INTO batches VALUES (?, ?)", (batch_id, event_id)).rowcount:
-        save(db, attempts)
+def claim_batch(db: sqlite3.Connection, batch_id: str, event_id: str) -> bool:
+    """True the first time that a batch of attempts is named, so that one which comes twice is saved once."""
+    return bool(db.execute("INSERT OR IGNORE INTO batches VALUES (?, ?)", (batch_id, event_id)).rowcount)
 
 
 def attempts(db: sqlite3.Connection, event_id: str) -> list[Attempt]:

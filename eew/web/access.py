@@ -12,7 +12,8 @@ from starlette.datastructures import MutableHeaders
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from eew.config import TOKEN_VARIABLE
-from eew.service.core import Service
+from eew.console.core import Console
+from eew.service.web import Web
 from eew.tokens import STRONG_TOKEN_LENGTH, digest
 from eew.web.limits import RateLimit
 
@@ -39,7 +40,7 @@ class Gate:
     """Knows operators by their tokens, and how often each may act. Each kind of act has a limit of its own, so that
     no amount of other work can use up the right to cancel."""
 
-    def __init__(self, service: Service) -> None:
+    def __init__(self, service: Web) -> None:
         self.broadcasts = RateLimit(10, "broadcasts")
         self.drills = RateLimit(10, "drills")
         self.cancellations = RateLimit(60, "cancellations")
@@ -54,21 +55,26 @@ class Gate:
 
     def identify(self, token: str, address: str) -> str:
         """The operator's name. Raises ``HTTPException``."""
-        known = [(one.name, one.token_digest) for one in self._service.config.operator]
-        known += [(UNNAMED_OPERATOR, digest(self._unnamed))] if self._unnamed else []
-        if not known:
+        if not (self._service.config.operator or self._unnamed):
             raise HTTPException(403, f"operator routes are closed: start the service with {TOKEN_VARIABLE} set")
         if len(token) < STRONG_TOKEN_LENGTH:
             # Only a token short enough to guess waits out others' failures: behind a proxy all share one address,
             # and an operator must not be locked out during an earthquake.
             self._failures.check(address)
-        given = digest(token)
-        if names := [name for name, secret in known if hmac.compare_digest(given, secret)]:
-            return names[0]
+        if name := self.holder_of(token):
+            return name
         if token:
             self._failures.spend(address)
             self._audit_failure(address)
         raise HTTPException(401, "send an operator's token as Authorization: Bearer", {"WWW-Authenticate": "Bearer"})
+
+    def holder_of(self, token: str) -> str | None:
+        """The name of the operator whose token it is."""
+        known = [(one.name, one.token_digest) for one in self._service.config.operator]
+        known += [(UNNAMED_OPERATOR, digest(self._unnamed))] if self._unnamed else []
+        given = digest(token)
+        names = [name for name, secret in known if hmac.compare_digest(given, secret)]
+        return names[0] if names else None
 
     def count(self, operator: str) -> None:
         """Count a request of a kind that has no limit of its own."""
@@ -100,9 +106,14 @@ class BearersSpeakJson:
         await self._app(scope, receive, send)
 
 
-async def _service(request: Request) -> Service:
-    service: Service = request.app.state.service
+async def _service(request: Request) -> Web:
+    service: Web = request.app.state.service
     return service
+
+
+async def _console(request: Request) -> Console:
+    console: Console = request.app.state.console
+    return console
 
 
 async def _gate(request: Request) -> Gate:
@@ -110,7 +121,8 @@ async def _gate(request: Request) -> Gate:
     return gate
 
 
-TheService = Annotated[Service, Depends(_service)]
+TheService = Annotated[Web, Depends(_service)]
+TheConsole = Annotated[Console, Depends(_console)]
 TheGate = Annotated[Gate, Depends(_gate)]
 _Bearer = Annotated[HTTPAuthorizationCredentials | None, Depends(HTTPBearer(auto_error=False))]
 

@@ -9,11 +9,11 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 
 from eew import __version__
-from eew.errors import UserError
+from eew.console.core import Console
+from eew.console.maps import NoMap
+from eew.errors import Unavailable, UserError
 from eew.notify.notifier import Conflict
-from eew.service.console.maps import NoMap
-from eew.service.console.worker import Unavailable
-from eew.service.core import Service
+from eew.service.web import Web
 from eew.store.database import StoreError
 from eew.web import routes
 from eew.web.access import BearersSpeakJson, Gate, problems
@@ -23,7 +23,7 @@ from eew.web.limits import BoundedBodies
 _MOST_FAULTS = 10
 
 
-def create_app(service: Service) -> FastAPI:
+def create_app(service: Web, console: Console) -> FastAPI:
     """The API of a service. It has no Swagger or ReDoc page, as those load from the internet."""
     app = FastAPI(
         title="eew",
@@ -35,10 +35,11 @@ def create_app(service: Service) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.service, app.state.gate = service, Gate(service)
+    app.state.console = console
     app.state.allowances = Allowances()
-    app.state.reporting = asyncio.Lock()  # one status at a time, so that a crowd cannot take the engine's CPU
+    app.state.reporting = asyncio.Lock()  # one status at a time, so that a crowd cannot take every thread
     app.add_middleware(BearersSpeakJson)
-    app.add_middleware(BoundedBodies)
+    app.add_middleware(BoundedBodies, is_operator=lambda token: bool(app.state.gate.holder_of(token)))
     app.exception_handler(RequestValidationError)(_invalid)
     app.exception_handler(UserError)(_refused)
     app.exception_handler(StoreError)(_unavailable)

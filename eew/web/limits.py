@@ -12,6 +12,11 @@ from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 MAX_BODY_BYTES = 2**20
+MAX_PUBLIC_BODY_BYTES = 2**14
+"""For whoever is no operator. Nothing that the public sends is near it, but for an upload."""
+PUBLIC_BODIES_A_MINUTE = 600
+_UPLOAD_ROUTE, _CALLBACK_ROUTE = "/api/boreholes", "/api/twilio"
+"""The first reads its body only once its own checks have passed. The second is called for every text that is sent."""
 BODY_TIMEOUT_S = 15.0
 _MOST_KEYS = 10_000
 
@@ -46,18 +51,31 @@ class RateLimit:
 
 
 class BoundedBodies:
-    """Middleware that refuses a body that is too large or too slow, whether or not its length was announced."""
+    """Middleware that refuses, before any parsing, a body that is too large, too slow or one too many."""
 
-    def __init__(self, app: ASGIApp) -> None:
-        self._app = app
+    def __init__(self, app: ASGIApp, is_operator: Callable[[str], bool]) -> None:
+        self._app, self._is_operator = app, is_operator
+        self._bodies = RateLimit(PUBLIC_BODIES_A_MINUTE, "requests with a body")
+
+    def _admit(self, scope: Scope) -> int:
+        """The most bytes that a request may hold. Raises ``HTTPException`` if it is plainly over a limit."""
+        headers = Headers(scope=scope)
+        is_public = not self._is_operator(headers.get("authorization", "").partition(" ")[2].strip())
+        most_bytes = MAX_PUBLIC_BODY_BYTES if is_public and scope["path"] != _UPLOAD_ROUTE else MAX_BODY_BYTES
+        announced = headers.get("content-length", "")
+        if announced.isdecimal() and int(announced[:20]) > most_bytes:
+            raise _too_large(most_bytes)
+        if is_public and scope["method"] not in ("GET", "HEAD") and scope["path"] != _CALLBACK_ROUTE:
+            self._bodies.spend((scope.get("client") or ["unknown"])[0])
+        return most_bytes
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
-        too_large = f"a request may hold at most {MAX_BODY_BYTES} bytes"
-        announced = Headers(scope=scope).get("content-length", "")
-        if announced.isdecimal() and int(announced[:20]) > MAX_BODY_BYTES:
-            return await JSONResponse({"detail": too_large}, 413, {"Connection": "close"})(scope, receive, send)
+        try:
+            most_bytes = self._admit(scope)
+        except HTTPException as error:
+            return await JSONResponse({"detail": error.detail}, error.status_code, error.headers)(scope, receive, send)
         received = 0
         deadline: float | None = asyncio.get_running_loop().time() + BODY_TIMEOUT_S
 
@@ -69,10 +87,14 @@ class BoundedBodies:
             except TimeoutError:
                 raise HTTPException(408, f"the body did not arrive within {BODY_TIMEOUT_S:g} s") from None
             received += len(message.get("body", b""))
-            if received > MAX_BODY_BYTES:
-                raise HTTPException(413, too_large, {"Connection": "close"})
+            if received > most_bytes:
+                raise _too_large(most_bytes)
             if not message.get("more_body"):
                 deadline = None  # a streamed reply waits here for the client to leave
             return message
 
         return await self._app(scope, bounded, send)
+
+
+def _too_large(most_bytes: int) -> HTTPException:
+    return HTTPException(413, f"this request may hold at most {most_bytes} bytes", {"Connection": "close"})

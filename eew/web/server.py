@@ -1,4 +1,4 @@
-"""Serves the API on the service's own event loop."""
+"""Serves the API and the console on the web role's event loop."""
 
 import asyncio
 import contextlib
@@ -7,7 +7,8 @@ from collections.abc import AsyncIterator, Iterator
 
 import uvicorn
 
-from eew.service.core import Service
+from eew.console.core import Console
+from eew.service.web import Web
 from eew.web.app import create_app
 
 MOST_CONNECTIONS = 4096
@@ -22,9 +23,10 @@ class _Server(uvicorn.Server):
 
 
 @contextlib.asynccontextmanager
-async def serving(service: Service, listener: socket.socket) -> AsyncIterator[None]:
+async def serving(service: Web, listener: socket.socket) -> AsyncIterator[Console]:
     """Answer requests on a listening socket for the length of the block."""
-    app = await asyncio.to_thread(create_app, service)
+    console = Console(service)
+    app = await asyncio.to_thread(create_app, service, console)
     config = uvicorn.Config(
         app,
         lifespan="off",
@@ -35,10 +37,11 @@ async def serving(service: Service, listener: socket.socket) -> AsyncIterator[No
         timeout_graceful_shutdown=_STOP_S,
     )
     server = _Server(config)
-    task = asyncio.create_task(server.serve([listener]), name="http")
-    try:
-        yield
-    finally:
-        service.live.close()  # ends the replies that stream from it, which would otherwise be waited for
-        server.should_exit = True
-        await task
+    async with console:
+        task = asyncio.create_task(server.serve([listener]), name="http")
+        try:
+            yield console
+        finally:
+            service.live.close()  # ends the replies that stream from it, which would otherwise be waited for
+            server.should_exit = True
+            await task

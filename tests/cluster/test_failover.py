@@ -10,10 +10,10 @@ from dataclasses import dataclass, field
 import pytest
 
 from eew.replay.run import replay
-from eew.service.cluster.lease import ALL_SLOTS, DECIDING
+from eew.service import status
 from eew.stations.sharing.server import ShareServer
 from eew.times import parse_time
-from tests.support.cluster import ORIGIN, Cluster, Servers, holders, laquila, play, write_network
+from tests.support.cluster import ORIGIN, Cluster, Servers, all_served, laquila, play, write_network
 from tests.support.mosquitto import Mosquitto, subscribed
 from tests.support.service import until
 from tests.support.streams import share_settings
@@ -62,23 +62,23 @@ class Run:
 
 async def strike(run, cluster, servers, web, copy):
     """One fault: in the midst of the earthquake for what keeps state, and as its P waves arrive for the rest."""
-    fault, node = FAULTS[copy], web.service.node
+    fault, node = FAULTS[copy], web.node
     role = fault.split()[-1]
     await asyncio.sleep(ORIGIN + copy * APART_S + 1 + run.shift_s - time.time())
     if fault == "picker":
         cluster.processes["picker-1"].signal(signal.SIGKILL)
     elif fault == "NATS server":
-        log = await node.history.client().jetstream().stream_info("eew-log")
+        log = await node.bus.history.client().jetstream().stream_info("eew-log")
         servers.processes[int(log.cluster.leader[-1]) - 1].signal(signal.SIGKILL)
     elif role in ("decider", "worker"):
         # A worker goes before the first warning, which its heir must then send; or, when paused, just after it.
         if fault != "worker":
             await until(lambda: run.posts(copy) and any(run.triggers(copy)))
-        name = min(await until(lambda: holders(node, role)))
+        name = max(node.peers.of(role).values(), key=lambda beat: beat.facts.get("triggers", False)).name
         cluster.processes[name].signal(signal.SIGSTOP if "paused" in fault else signal.SIGKILL)
         if "paused" in fault:
-            whole = ALL_SLOTS if role == "worker" else DECIDING
-            await until(lambda: any(held == whole for other, held in holders(node, role).items() if other != name))
+            await until(lambda: name not in [beat.name for beat in node.peers.of(role).values()])
+            await all_served(node, 1 if role == "worker" else 2)
             cluster.processes[name].signal(signal.SIGCONT)
 
 
@@ -99,17 +99,17 @@ async def rehearse(folder, record, servers, broker):
             web = await cluster.web()
             node = web.service.node
             web.service.events.listeners.append(run.revisions.append)
-            await until(lambda: sum(beat.ready for beat in node.lease.peers.values()) == len(ROLES), 400)
-            await until(lambda: len(holders(node, "worker")) == 2 and holders(node, "decider"))
-            await until(lambda: node.history.available and len(seedlink.status()["clients"]) == 3)
+            await until(lambda: len(node.peers.beats) == len(ROLES) + 1, 400)
+            await all_served(node, 2)
+            await until(lambda: node.bus.history.available and len(seedlink.status()["clients"]) == 3)
 
             run.shift_s = math.ceil(time.time() - record.start)
             faults = (strike(run, cluster, servers, web, copy) for copy in range(len(FAULTS)))
             await asyncio.gather(play(record, run.shift_s, seedlink.publish), *faults)
-            await until(lambda: list(holders(node, "worker").values()) == [ALL_SLOTS])
-            await until(lambda: not any(channel["queued"] for channel in web.service.notifier.state().values()))
-            await until(lambda: node.history.available)
-            run.traces = web.service.recent.window(0).traces()
+            await all_served(node, 1)
+            await until(lambda: not any(channel["queued"] for channel in status.channels(node).values()))
+            await until(lambda: node.bus.history.available)
+            run.traces = web.service.recorder.recent.window(0).traces()
             run.status = await web.get("/status")
             for event in await web.events():
                 run.reports[event["id"]] = await web.get(f"/api/events/{event['id']}/deliveries")

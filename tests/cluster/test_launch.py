@@ -51,12 +51,12 @@ def test_a_mistake_is_named(tmp_path, changes, options, words):
 def test_every_command_of_the_compose_file_makes_its_role(tmp_path, monkeypatch):
     from eew.cli import serving
     from eew.config import load_config
-    from eew.service.cluster.launch import make_role
+    from eew.wiring.cluster import ClusterProcess
 
     made = []
 
     def run_role(path, host, port, *options):
-        made.append(make_role(lambda: load_config(path), *options).node)
+        made.append(ClusterProcess(lambda: load_config(path), *options))
 
     monkeypatch.setattr(serving, "run_role", run_role)
     monkeypatch.setenv("EEW_BUS_PASSWORD", "secret")
@@ -69,4 +69,4 @@ def test_every_command_of_the_compose_file_makes_its_role(tmp_path, monkeypatch)
     assert [node.name for node in made] == [name for name, _ in services]
     assert [node.role for node in made] == ["picker"] * 4 + ["decider"] * 2 + ["worker"] * 2 + ["web"]
     servers = re.findall(r"(?m)^  ([\w-]+):\n    <<: \*nats", compose)
-    assert [link.address for link in made[0].bus.links] == [f"{name}:4222" for name in servers]
+    assert made[0].config.cluster.addresses == [(name, 4222) for name in servers]

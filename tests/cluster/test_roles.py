@@ -11,11 +11,11 @@ import trustme
 
 from eew.config import Config
 from eew.errors import UserError
-from eew.service.cluster.check import check_cluster
-from eew.service.cluster.lease import ALL_SLOTS
-from eew.service.cluster.revisions import Revisions
+from eew.service import health, status
+from eew.service.check_cluster import check_cluster
+from eew.service.events import publish_update
 from eew.stations.sharing.server import ShareServer
-from tests.support.cluster import Cluster, Servers, holders, laquila, play, write_network
+from tests.support.cluster import Cluster, Relay, Servers, all_served, laquila, play, write_network
 from tests.support.mosquitto import Mosquitto, subscribed
 from tests.support.places import free_port
 from tests.support.service import AS_OPERATOR, RIDGECREST, quake, toml, until, write_config
@@ -54,11 +54,12 @@ def kinds(hook, path):
 
 
 async def all_held(web, workers):
-    def held():
-        shares = holders(web.service.node, "worker")
-        return len(shares) == workers and sum(shares.values()) == ALL_SLOTS
+    await all_served(web.node, workers)
 
-    await until(held)
+
+def detect(node, revised):
+    """Publish a synthetic revision as a detector would."""
+    publish_update(node.bus, revised, "actual", unbroken_since=0.0)
 
 
 async def broadcast(web, **changes):
@@ -86,13 +87,13 @@ async def test_operators_acts_reach_everyone_once_through_workers_that_come_and_
         await until(lambda: len(hook.posts) == 22)
         assert [post.json["status"] for post in hook.at("drills")] == ["exercise", "actual"]
         assert all(worker.notifier.state()["webhook"]["sent"] for worker in (first, second))
-        await until(lambda: web.service.notifier.state()["webhook"]["sent"] == 22)
+        await until(lambda: status.channels(web.node)["webhook"]["sent"] == 22)
 
         assert event_id in (await web.http.get("/api/cap.atom")).text
 
         # The last worker was not there when the warnings went out: it knows of them from JetStream alone.
-        await first.stop()
-        await second.stop()
+        await first.leave()
+        await second.leave()
         await cluster.start("worker-3")
         await all_held(web, 1)
         assert (await web.post(f"/api/events/{event_id}/cancel", {"reason": "a mistake"})).status_code == 200
@@ -100,10 +101,10 @@ async def test_operators_acts_reach_everyone_once_through_workers_that_come_and_
         assert {tuple(kinds(hook, f"hook-{number}")) for number in range(20)} == {("warning", "cancel")}
 
         # A web role that starts again reads the log again, and one that is new reads it for the first time.
-        await web.stop()
+        await web.leave()
         for name in ("web", "web-new"):
             again = await cluster.web(name)
-            await until(lambda web=again: web.service.node.history.caught_up)
+            await until(lambda web=again: web.node.bus.caught_up)
 
             async def complete(web=again):
                 report = await web.get(f"/api/events/{event_id}/deliveries")
@@ -126,7 +127,7 @@ async def test_recipients_blocks_and_reloads_reach_every_worker(tmp_path, server
         await broadcast(web)
         await until(lambda: hook.at("added") and web.service.notifier.recipients()[0]["blocked"])
 
-        await first.stop()
+        await first.leave()
         second = await cluster.start("worker-2")
         await until(lambda: len(second.notifier.recipients()) == 2)
         assert [(r["name"], bool(r["blocked"])) for r in second.notifier.recipients()] == [
@@ -140,26 +141,6 @@ async def test_recipients_blocks_and_reloads_reach_every_worker(tmp_path, server
         assert kinds(hook, "added") == kinds(hook, "hook-0") == ["warning"]
 
 
-async def test_a_deposed_deciders_revisions_are_fenced_out(tmp_path, servers, hook):
-    (tmp_path / "targets.csv").write_text("name,latitude,longitude\nAthens,37.98,23.73\n")
-    async with Cluster(tmp_path, settings(servers, hook.recipient(), targets="targets.csv")) as cluster:
-        worker, old = await cluster.start("worker-1"), await cluster.start("decider-old")
-        await until(lambda: old.node.lease.held and worker.node.lease.held)
-        new, term = await cluster.start("decider-new"), old.node.lease.term
-        await until(lambda: new.node.own_beat().ready)
-        old.node.able = lambda: False
-        await until(lambda: new.node.lease.held and worker.node.lease.fence > term)
-        assert not old.node.lease.held
-
-        speaking = Revisions(old.node, None)
-        speaking.publish(update(source={"event_id": "stale"}), "actual", term)
-        speaking.publish(update(source={"event_id": "current"}), "actual", new.node.lease.term)
-        await until(lambda: hook.posts and not old.node.history.waiting)
-        await until(lambda: worker.node.history.readers[-1].position >= 2)
-        await worker.notifier.drain(30)
-        assert [post.json["event_id"] for post in hook.posts] == ["current"]
-
-
 async def test_a_worker_killed_with_warnings_under_way_warns_nobody_twice(tmp_path, servers, hook):
     (tmp_path / "targets.csv").write_text("name,latitude,longitude\nAthens,37.98,23.73\n")
     names = [f"hook-{number}" for number in range(10)]
@@ -170,12 +151,11 @@ async def test_a_worker_killed_with_warnings_under_way_warns_nobody_twice(tmp_pa
         cluster.spawn("worker-doomed")
         web = await cluster.web()
         await all_held(web, 1)
-        speaking = Revisions(web.service.node, None)
-        speaking.publish(update(1), "actual")
+        detect(web.node, update(1))
         await until(lambda: len(hook.posts) == len(names))
         heir = await cluster.start("worker-heir")
-        speaking.publish(update(2, mmi=7.5), "actual")
-        open_events = heir.notifier._fanout.events.values()
+        detect(web.node, update(2, mmi=7.5))
+        open_events = heir.notifier.fanout.events.values()
         await until(lambda: any(event.bulletin.solution.revision == 2 for event in open_events))
         cluster.processes["worker-doomed"].signal(signal.SIGKILL)
         await until(lambda: len(hook.posts) == 3 * len(names))
@@ -195,8 +175,7 @@ async def test_a_drill_stays_an_exercise_and_never_reaches_a_real_decider(tmp_pa
         (tmp_path / "fewer.csv").write_text("".join(row for row in rows if ",ANT," not in row))
         other = tmp_path / "other.toml"
         other.write_text(cluster.path.read_text().replace("stations.csv", "fewer.csv"))
-        drilling = await cluster.start("decider-drill", other)
-        await until(lambda: drilling.node.lease.held)
+        await cluster.start("decider-drill", other)
         real_path = tmp_path / "real.toml"
         real_path.write_text(cluster.path.read_text().replace('"drill" = true', '"drill" = false'))
         real = await cluster.start("decider-real", real_path)
@@ -209,13 +188,12 @@ async def test_a_drill_stays_an_exercise_and_never_reaches_a_real_decider(tmp_pa
         await play(record, math.ceil(time.time() - record.start), seedlink.publish)
         await until(lambda: hook.posts)
         assert {(post.path, post.json["status"]) for post in hook.posts} == {("drills", "exercise")}
-        assert real._succession.take_over() == []
-        assert not real.node.own_beat().ready
-        assert "picker-1, whose sources are drills, is down" in real.vitals()
-        status = await web.get("/status")
-        assert (status["working"], status["exercise"]) == (6, True)
-        assert "the processes have different stations or targets" in status["cluster"]["warnings"]
-        assert [source["name"] for source in status["sources"]] == [f"seedlink 127.0.0.1:{share.port} of picker-1"]
+        assert (real.picks, real.ready) == (0, False)
+        assert "picker-1, whose sources are drills, is down" in health.assess(real.node).reason
+        shown = await web.get("/status")
+        assert (shown["working"], shown["exercise"]) == (5, True)
+        assert "the processes have different stations or targets" in shown["cluster"]["warnings"]
+        assert [source["name"] for source in shown["sources"]] == [f"seedlink 127.0.0.1:{share.port} of picker-1"]
         assert 'eew_cluster_nodes{role="decider"} 2.0' in (await web.http.get("/metrics")).text
         assert (await web.http.get("/")).status_code == 200
 
@@ -230,11 +208,32 @@ async def test_one_heartbeat_and_the_operators_say_when_nothing_decides(tmp_path
             assert "BLIND" in hook.posts[0].json["subject"]
             assert (await web.get("/healthz"))["reason"].startswith("no decider is active")
             await cluster.start("worker-2")
-            await first.stop()
+            await first.leave()
             await all_held(web, 1)
             count = len(heard)
             await until(lambda: len(heard) > count + 2)
             assert {(beat["state"], beat["detection"]) for beat in heard.on("eew/heartbeat")} == {("online", "blind")}
+
+
+async def test_a_worker_that_is_cut_off_sends_no_heartbeat_against_the_others(tmp_path, servers):
+    with Mosquitto(tmp_path) as broker:
+        given = settings(servers, mqtt=broker.settings | {"heartbeat_s": 0.1})
+        async with (
+            subscribed(broker.port) as heard,
+            Relay(servers.ports[0]) as relay,
+            Cluster(tmp_path, given) as cluster,
+        ):
+            far = given["cluster"] | {"servers": [f"127.0.0.1:{relay.port}"]}
+            (tmp_path / "far.toml").write_text(toml(cluster.settings | {"cluster": far}))
+            first = await cluster.start("worker-1", tmp_path / "far.toml")
+            its_name = (await until(lambda: heard.on("eew/heartbeat")))[0]["sender"]
+            relay.cut()
+            await until(lambda: first.node.peers.cut_off)
+            await cluster.start("worker-2")
+            await until(lambda: heard.on("eew/heartbeat")[-1]["sender"] != its_name)
+            count = len(heard)
+            await until(lambda: len(heard) > count + 10)
+            assert its_name not in {beat["sender"] for beat in heard.on("eew/heartbeat")[count:]}
 
 
 async def test_a_worker_that_cannot_reach_the_broker_gives_way(tmp_path, servers):
@@ -268,13 +267,13 @@ async def test_a_frozen_server_and_a_lost_quorum_hold_back_no_alert(tmp_path, ho
                 return await told(web, event_id) == 3
 
             await until(reported)
-            node = web.service.node
+            bus = web.node.bus
             for _ in range(40):  # More than the sockets hold, as the peaks of a large network would be.
-                node.bus.send("stations", {"exercise": None}, bytes(500_000))
-            await until(lambda: not node.history.available and not node.bus.links[0].client)
+                bus.publish("stations", {"exercise": None}, bytes(500_000))
+            await until(lambda: not bus.history.available and not bus.links[0].client)
             assert "JetStream is out of order" in (await web.get("/status"))["cluster"]["warnings"]
             three.processes[0].signal(signal.SIGCONT)
-            await until(lambda: node.bus.links[0].client)
+            await until(lambda: bus.links[0].client)
 
 
 async def test_check_tries_each_server(servers):
@@ -309,4 +308,4 @@ async def test_the_bus_needs_its_password_and_tls_is_verified(tmp_path, servers)
         bus = guarded.settings(tls=True, ca_file="ca.pem")
         async with Cluster(tmp_path, RIDGECREST | {"cluster": bus}) as cluster:
             worker = await cluster.start("worker-1")
-            await until(lambda: worker.node.in_touch)
+            await until(lambda: worker.node.peers.in_touch)

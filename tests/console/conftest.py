@@ -1,6 +1,6 @@
 import pytest
 
-from eew.service.console import worker
+from eew.console import worker
 
 
 @pytest.fixture(scope="module", autouse=True)

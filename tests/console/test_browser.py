@@ -249,7 +249,7 @@ async def test_an_operator_previews_confirms_broadcasts_and_cancels(browser, rig
         await page.get_by_role("link", name="Boreholes").click()
         await page.get_by_role("button", name="Approve").click()
         await expect(page.locator(".borehole")).to_contain_text("Approved")
-        assert len(rig.service.desk.boreholes.points) == 1
+        assert len(rig.console.boreholes.points) == 1
 
 
 async def test_the_public_subscribes_uploads_a_borehole_and_leaves(browser, rig, mailbox):

@@ -11,10 +11,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.io import netcdf_file
 
+from eew.console import letters
+from eew.console.traces import envelopes
 from eew.errors import UserError
 from eew.replay.record import open_record
-from eew.service.console import letters
-from eew.service.console.traces import envelopes
 from eew.service.recent import Recent
 from eew.stations.types import Packet
 from eew.web.assets import STATIC
@@ -61,9 +61,7 @@ async def test_the_live_field_and_traces_show_the_shaking(rig):
 
     now = rig.service.clock.now()
     rig.service.clock.now = lambda: now  # so that the data stays live while a worker starts
-    # The service does both once a second, and the record may have been played in less.
-    rig.service.watch.network = await rig.service.watch.call(lambda engine: engine.network())
-    rig.service.tick()
+    await until(lambda: np.nanmin(rig.service.network.data_until, initial=np.inf) == pytest.approx(now, abs=1))
     mmi = np.array((await rig.get("/api/live/field.json"))["mmi"], dtype=float)
     assert np.nanmax(mmi) > 5
     assert np.isnan(mmi[0, 0])

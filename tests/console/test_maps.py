@@ -3,12 +3,13 @@
 import asyncio
 import json
 import os
+import time
 
 import pytest
 
+from eew.console import map_files
 from eew.geo import distance_km
 from eew.replay.record import open_record
-from eew.service.console import shelf
 from eew.shaking.maps.exports.formats import FORMATS
 from eew.shaking.maps.shakemap import make_map
 from eew.shaking.maps.types import Quake
@@ -31,7 +32,7 @@ async def test_an_earthquake_is_mapped_from_its_peaks_and_emailed_to_those_it_sh
         key = await subscribed(rig, box, "near@example.org", "Ridgecrest", min_mmi=6, language="el")
         await subscribed(rig, box, "far@example.org", "Las Vegas", min_mmi=7)
         await rig.play(open_record(None))
-        await rig.service.watch.finish()
+        await rig.ingest.end_of_record()
         main = max(await rig.events(), key=lambda event: event["magnitude"] or 0)
 
         mail = (await until(lambda: maps_to(box, "near@example.org"), 300))[0]
@@ -59,8 +60,8 @@ async def test_an_exercise_is_mapped_but_never_emailed_and_a_cancelled_map_is_re
         assert (about["kind"], about["preliminary"]) == ("exercise", True)
 
         folder = tmp_path / "data" / "maps" / drill
-        rig.service.events.tick(float("inf"))
-        await until(lambda: (recipe := shelf.read_recipe(folder)) and not recipe.preliminary)
+        rig.service.events.tick(time.time() + 3600)
+        await until(lambda: (recipe := map_files.read_recipe(folder)) and not recipe.preliminary)
         await rig.post(f"/api/events/{drill}/cancel")
         await until(lambda: not folder.exists())
         assert box.mails == []
@@ -106,7 +107,7 @@ async def test_no_map_is_drawn_on_a_full_disk_or_when_turned_off(tmp_path):
 
 def test_scenarios_go_first_and_never_push_out_an_earthquake(tmp_path):
     def kept(most_bytes, keep):
-        shelf.prune(tmp_path, most_bytes, keep)
+        map_files.prune(tmp_path, most_bytes, keep)
         return sorted(path.name for path in tmp_path.iterdir())
 
     for age, name in enumerate(["2020", "2021", "exercise-1", "scenario-a", "scenario-b"]):
@@ -116,7 +117,7 @@ def test_scenarios_go_first_and_never_push_out_an_earthquake(tmp_path):
     assert kept(400, "scenario-b") == ["2020", "2021", "scenario-a", "scenario-b"]
     assert kept(100, "scenario-b") == ["2020", "2021", "scenario-b"]
     assert kept(100, "2021") == ["2021"]
-    assert shelf.read_recipe(tmp_path / "2021") is None
+    assert map_files.read_recipe(tmp_path / "2021") is None
 
 
 async def test_an_earthquake_and_its_map_have_the_rupture_that_the_engine_fitted(tmp_path):

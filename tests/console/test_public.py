@@ -3,8 +3,8 @@
 import pytest
 
 from eew.config import load_config
+from eew.console import subscriptions
 from eew.errors import InputError
-from eew.service.console import subscriptions
 from tests.support.console import PROFILE, SCENARIO, bearer, key_sent_to, subscribed, text_of, with_mail
 from tests.support.mailbox import Mailbox
 from tests.support.service import AS_OPERATOR, RIDGECREST, quake, running, until, write_config
@@ -65,7 +65,7 @@ async def test_requests_are_checked_limited_and_lapse(rig, box, monkeypatch):
     assert codes == [422, 422, 503, 429]
 
     for address in ("ana@example.org", "ANA@example.org", "a.na@example.org", "ana+4@example.org"):
-        await rig.service.desk.subscriptions.request(address, "Barstow", 4, "en")
+        await rig.console.subscriptions.request(address, "Barstow", 4, "en")
     assert len(box.mails) == subscriptions.MOST_UNCONFIRMED
     monkeypatch.setattr(subscriptions, "CONFIRM_WITHIN_S", -1)
     key = await key_sent_to(box, "ana@example.org")

@@ -5,9 +5,9 @@ import os
 
 import pytest
 
-from eew.errors import InputError
-from eew.service.console import worker as module
-from eew.service.console.worker import Unavailable, Worker
+from eew.console import worker as module
+from eew.console.worker import Worker
+from eew.errors import InputError, Unavailable
 
 
 @pytest.fixture

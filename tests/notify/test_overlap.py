@@ -69,7 +69,7 @@ async def test_after_a_restart_a_present_earthquake_goes_before_those_of_the_las
             notifier.publish(update(now=time.time() - 900 + number, source={"event_id": f"past-{number}"}), "actual")
         notifier.publish(update(), "actual")
     async with notifying(receiver.recipient(), path=tmp_path / "db") as notifier:
-        sweeper = notifier._fanout.sweepers[1]
+        sweeper = notifier.fanout.sweepers[1]
         await notifier.cancel("past-3")
         order = [event.bulletin.solution.event_id for event in sweeper.pending()]
         assert order[:4] == ["past-3", "quake", "past-19", "past-18"]

@@ -16,15 +16,20 @@ from pathlib import Path
 
 import pytest
 
+from eew.bus.core import Bus
+from eew.bus.observations import unpack_seen
+from eew.bus.waves import WaveReader
 from eew.config import Config
 from eew.notify.settings import Recipient
 from eew.replay.record import open_record
 from eew.replay.run import replay
-from eew.service.cluster import wire
-from eew.service.cluster.inflow import Inflow
-from eew.service.cluster.node import Node
-from eew.service.cluster.revisions import Revisions
-from eew.service.cluster.waves import Waves
+from eew.service.events import Events
+from eew.service.kept import Kept
+from eew.service.node import Node
+from eew.service.outcomes import Outcomes
+from eew.service.setup import Setup
+from eew.service.station_health import StationHealth
+from eew.stations.types import unbundled
 from eew.store import deliveries, events
 from eew.store.database import Store
 from tests.support.console import bearer, with_mail
@@ -91,14 +96,16 @@ async def test_its_forecasts_state_no_odds_and_so_count_as_certain(answers, data
 
 async def test_its_messages_on_the_bus_say_what_its_database_does(release, answers, database):
     config = Config.model_validate({"cluster": {"servers": ["127.0.0.1"], "password": "never connected"}})
-    inventory, node = open_record(release / "record").inventory, Node(config.cluster, "web", "web", exercise=False)
-    heard, inflow = defaultdict(list), Inflow(node, inventory, config)
-    node.bus.on("update", Revisions(node, lambda news: heard["update"].append(news.update)).handlers[1])
-    node.bus.on("told", lambda message: heard[message.head["event"]].extend(wire.unpack_attempts(message.body)))
-    node.bus.on("waves", lambda message: heard["waves"].extend(Waves().take(message, inventory)))
-    node.follow_kept(lambda what, key, value, at: heard[what].append(Recipient.model_validate(value).name))
+    inventory, bus, heard = open_record(release / "record").inventory, Bus(), defaultdict(list)
+    node = Node("web", bus, Setup(config, inventory, (), {}), lambda: config)
+    stations = StationHealth(node)
+    Events(node).listeners.append(lambda news: heard["update"].append(news.update))
+    bus.subscribe("told", lambda one: heard[one.head["event"]].extend(Outcomes.of(one).attempts(one.head["event"])))
+    bus.subscribe("waves", lambda one: heard["waves"].extend(batch for _, batch in WaveReader(inventory).take(one)))
+    bus.subscribe("seen", lambda one: heard["seen"].append(unpack_seen(one)))
+    Kept(bus, lambda what, key, value, at: heard[what].append(Recipient.model_validate(value).name))
     for topic, data in map(json.loads, (release / "bus.jsonl").read_text().splitlines()):
-        node.bus.takers[topic](base64.b64decode(data))
+        bus.receive(topic, base64.b64decode(data))
     async with Store(database) as store:
         updates = await store.read(events.updates, answers["event"])
         attempts = await store.read(deliveries.attempts, answers["event"])
@@ -108,8 +115,8 @@ async def test_its_messages_on_the_bus_say_what_its_database_does(release, answe
     assert [update.state for update in updates] == ["active"] * (revisions - 1) + ["cancelled"]
     assert heard[answers["event"]] == [attempt for attempt in attempts if attempt.channel != "feed"]
     assert heard["recipient"] == [one["name"] for one in answers["routes"]["/api/recipients"]["recipients"]]
-    assert {beat.role for beat in node.lease.peers.values()} == {"decider", "worker"}
-    (sighting,) = inflow.sightings
-    assert [pick.channel_id for pick in sighting.seen.picks] == ["XX.S0.00.SHZ"]
-    assert all(tally.packets for tally in inflow.tallies.values())
-    assert {packet.sample_rate for packet in heard["waves"]} == {50}
+    assert {beat.role for beat in node.peers.beats.values()} == {"decider", "worker"}
+    (seen,) = heard["seen"]
+    assert [pick.channel_id for pick in seen.picks] == ["XX.S0.00.SHZ"]
+    assert all(tally.packets for tally in stations.tallies.values())
+    assert {packet.sample_rate for batch in heard["waves"] for packet in unbundled(batch)} == {50}

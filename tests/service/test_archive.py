@@ -12,7 +12,7 @@ from eew.replay.record import open_record
 from eew.replay.run import replay
 from eew.replay.telemetry import Telemetry, transmit
 from eew.service import archive
-from eew.service.events import ManualSource
+from eew.service.manual import ManualSource
 from eew.stations.types import Packet
 from eew.store import events
 from tests.support.service import RIDGECREST, running, until
@@ -31,9 +31,9 @@ async def test_the_saved_record_gives_the_same_solutions_however_its_packets_cam
                 break
             service.clock.run_ahead(now + shift_s)
             for data in packets:
-                service.intake.put(data._replace(start=data.start + shift_s), now + shift_s, "test")
+                rig.ingest.intake.put(data._replace(start=data.start + shift_s), now + shift_s, "test")
             if packets:
-                await service.watch.settled()
+                await rig.ingest.step()
         event_id = mainshock(await rig.events())["id"]
         live = await rig.service.store.read(events.updates, event_id)
     saved = open_record(tmp_path / "data" / "archive" / event_id)
@@ -51,10 +51,10 @@ async def test_a_record_is_saved_once_its_earthquake_is_over(tmp_path, ridgecres
     async with running(tmp_path, RIDGECREST | {"archive": {"before_s": 10, "after_s": 10}}) as rig:
         await rig.play(ridgecrest, until=ridgecrest.event.time + 15)
         event = mainshock(await rig.events())
-        rig.service.tick()
+        rig.node.tick()
         folder = tmp_path / "data" / "archive" / event["id"]
         assert not folder.exists()
-        await rig.service.watch.finish()
+        await rig.ingest.end_of_record()
         await until(folder.exists)
     saved = open_record(folder)
     assert saved.end - saved.start == pytest.approx(25, abs=5)
@@ -73,9 +73,9 @@ async def test_a_full_disk_costs_the_record_and_not_the_warning(tmp_path, ridgec
         monkeypatch.setattr("eew.store.database._apply", full_too)
         await rig.play(ridgecrest, until=ridgecrest.event.time + 8)
         await until(lambda: hooks.at())
-        await rig.service.archive.flush(60)
-        await until(lambda: rig.service.watch.network.ready.any())  # refreshed each second, and the play can take less
-        rig.service.tick()
+        await rig.service.recorder.archive.flush(60)
+        await until(lambda: rig.health.state != "blind")  # judged each second, and the play can take less
+        rig.node.tick()
         status = await rig.get("/status")
         monkeypatch.undo()
     assert (status["archive"]["state"], status["archive"]["error"]) == ("failing", "No space left on device")
@@ -86,8 +86,8 @@ async def test_a_full_disk_costs_the_record_and_not_the_warning(tmp_path, ridgec
 async def test_the_last_of_the_disk_is_left_to_the_database(tmp_path, ridgecrest):
     async with running(tmp_path, RIDGECREST | {"archive": {"min_free_mb": 1e12}}) as rig:
         await rig.play(ridgecrest, until=ridgecrest.event.time + 6)
-        await rig.service.archive.flush(60)
-        assert (rig.service.archive.saved, "MB free" in rig.service.archive.error) == (0, True)
+        await rig.service.recorder.archive.flush(60)
+        assert (rig.service.recorder.archive.saved, "MB free" in rig.service.recorder.archive.error) == (0, True)
 
 
 def test_exercises_go_first_then_the_oldest_and_nothing_else_is_touched(tmp_path):
@@ -111,19 +111,21 @@ async def test_memory_is_flat_over_a_simulated_day(tmp_path):
         for hour in range(24):
             if hour < 12:  # its shaking has passed, so it ends at the next tick
                 drill = await service.forecast(ManualSource(time.time() - 590, 35.7, -117.6, 8.0 + hour, 5.0))
-                service.events.broadcast(drill, "exercise")
+                service.broadcast(drill, "exercise")
             for _ in range(60):
                 for channel in service.setup.inventory:
-                    service.intake.put(Packet(channel.id, now, 20.0, noise), now + 60)
+                    rig.ingest.intake.put(Packet(channel.id, now, 20.0, noise), now + 60)
                 service.clock.run_ahead(now := now + 60)
-                await service.watch.settled()
-                service.tick()
+                await rig.ingest.step()
+                rig.ingest.send_waves()
+                rig.node.tick()
             if hour in (13, 23):
-                await service.notifier.drain(60)
+                await rig.drain()
                 await service.store.flush()
                 gc.collect()
-                used.append((sys.getallocatedblocks(), service.recent.size))
-        assert (service.events.open, service.watch.errors, service.monitor.state) == ({}, 0, "ok")
+                used.append((sys.getallocatedblocks(), service.recorder.recent.size))
+        await until(lambda: rig.health.state == "ok")
+        assert (service.events.open, rig.detector.failures.total, rig.ingest.failures.total) == ({}, 0, 0)
     (blocks_before, buffer_before), (blocks_after, buffer_after) = used
     assert 0 < buffer_after <= buffer_before
     assert blocks_after - blocks_before < 600  # a leak of one object a step

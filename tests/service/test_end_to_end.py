@@ -39,7 +39,7 @@ async def test_a_real_earthquake_is_warned_of_on_all_four_channels(tmp_path, wor
     async with running(tmp_path, RIDGECREST | settings(world)) as rig:
 
         async def keep_pace(_):
-            assert await rig.service.notifier.drain(60)
+            assert await rig.drain()
 
         origin = ridgecrest.event.time + await rig.play(ridgecrest, until=ridgecrest.event.time + 15, each=keep_pace)
         await until(lambda: heard.on("eew/alert/Bakersfield") and heard.on("eew/shutdown/gas"))

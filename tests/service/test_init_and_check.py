@@ -33,14 +33,14 @@ async def test_a_teacher_with_three_shakes_gets_a_watching_service(tmp_path):
     assert "on AM.R2222, send the Datacast to this machine's address, port 8889" in said
     assert [target.name for target in read_targets(tmp_path / "targets.csv")][:2] == ["Patras", "Αθήνα"]
     async with running(tmp_path, on_loopback(tmp_path)) as rig:
-        await until(lambda: {s.state for s in rig.service.sources.statuses(time.time())} == {"waiting"})
+        await until(lambda: {s.state for s in rig.ingest.sources.statuses(time.time())} == {"waiting"})
         start = time.time() - 10
         with socket.socket(type=socket.SOCK_DGRAM) as shake:
             for source in rig.service.config.source:
                 for tick in range(40):
                     counts = ", ".join(str(16000 + (7 * n * n + tick) % 23) for n in range(25))
                     shake.sendto(f"{{'EHZ', {start + tick / 4:.3f}, {counts}}}".encode(), ("127.0.0.1", source.port))
-        await until(lambda: rig.service.monitor.state == "ok")
+        await until(lambda: rig.health.state == "ok")
         assert not (await rig.get("/status"))["exercise"]
 
 

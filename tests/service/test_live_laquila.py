@@ -54,10 +54,10 @@ class Watched:
         return [post.json for post in self.hook.posts if "event_id" in post.json]
 
     def counted(self, counter):
-        return sum(getattr(tally, counter) for tally in self.rig.service.intake.tallies.values())
+        return sum(getattr(tally, counter) for tally in self.rig.ingest.intake.tallies.values())
 
     def source(self):
-        return self.rig.service.sources.statuses(time.time())[0]
+        return self.rig.ingest.sources.statuses(time.time())[0]
 
     async def assert_warned(self, record, status):
         await until(lambda: self.alerts)
@@ -67,7 +67,7 @@ class Watched:
         assert distance_km(first["latitude"], first["longitude"], event.latitude, event.longitude) < 30
 
     async def assert_quiet(self):
-        await self.rig.service.watch.settled()
+        await self.rig.ingest.step()
         assert await self.rig.events() == []
         assert self.alerts == []
 
@@ -150,7 +150,7 @@ async def with_one_station_each_and_sharing(folder, record):
         return watching(folder / name, record, uplink, *own[name].values(), share=share)
 
     async with institute("north", "south") as north, institute("south", "north") as south:
-        await until(lambda: all(one.rig.service.share.status()["clients"] for one in (north, south)))
+        await until(lambda: all(one.rig.ingest.share.status()["clients"] for one in (north, south)))
         async for _, packets in at_its_pace(record):
             datacast(own["north"] | own["south"], packets)
         for one in (north, south):
@@ -171,7 +171,7 @@ async def test_the_warning_arrives(tmp_path, record):
 async def test_neither_institute_detects_it_alone(tmp_path, record, station):
     async with watching(tmp_path, record) as watched:
         await watched.rig.play(excerpt(record, [station]))
-        assert watched.rig.service.events.picks > 0
+        assert watched.rig.detector.picks > 0
         await watched.assert_quiet()
 
 
@@ -200,7 +200,7 @@ async def test_a_production_service_refuses_eew_feed(tmp_path, record):
         await asyncio.gather(
             feed_udp(strongest, "127.0.0.1", shake["port"]), feed_seedlink(strongest, "127.0.0.1", port)
         )
-        sources = watched.rig.service.sources
+        sources = watched.rig.ingest.sources
         await until(lambda: all(one.counters["drill_refused"] for one in sources.statuses(time.time())))
         assert watched.counted("packets") == 0
         await watched.assert_quiet()

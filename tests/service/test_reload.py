@@ -78,10 +78,10 @@ async def test_an_exercise_cannot_be_reloaded_into_a_real_service(folder):
 async def test_only_changed_sources_restart_and_fixed_settings_are_named(folder):
     kept, dropped, added = shake("CI.CLC"), shake("CI.CCC"), shake("CI.TOW2")
     async with running(folder, OWN_FILES | {"source": [kept, dropped]}) as rig:
-        running_before = dict(rig.service.sources.running)
+        running_before = dict(rig.ingest.sources.running)
         write_config(folder, OWN_FILES | {"source": [kept, added], "trigger": {"window_s": 5}})
         assert (await rig.post("/api/reload")).json()["needs_restart"] == ["trigger"]
-        after = rig.service.sources.running
+        after = rig.ingest.sources.running
         assert list(after) == [f"shake-udp {source['port']}" for source in (kept, added)]
         assert next(iter(after.values())) is next(iter(running_before.values()))
         assert rig.service.config.trigger.window_s == 7
@@ -107,5 +107,5 @@ async def test_earthquakes_left_open_by_a_crash_are_ended_and_old_ones_silently(
             return [event["state"] for event in await rig.events()] == ["ended", "ended"]
 
         await until(all_ended)
-        await rig.service.notifier.drain(60)
+        await rig.drain()
         assert "yesterday" not in [post.json["event_id"] for post in hooks.at()]

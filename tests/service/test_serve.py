@@ -5,40 +5,17 @@ import os
 import re
 import signal
 import socket
-from contextlib import asynccontextmanager
 from dataclasses import replace
 
-import httpx
 import pytest
 
 from eew.config import Config
 from eew.errors import UserError
-from eew.service.core import Service
+from eew.wiring.machine import main_process
 from tests.support.mosquitto import subscribed
-from tests.support.places import EEW
 from tests.support.replays import invoke
-from tests.support.service import AS_OPERATOR, OPERATOR, RIDGECREST, quake, running, until, write_config
+from tests.support.service import AS_OPERATOR, OPERATOR, RIDGECREST, quake, running, served, until, write_config
 from tests.support.webhooks import HANG, Receiver
-
-
-@asynccontextmanager
-async def served(folder, **environment):
-    """Yields the process, its greeting and a client of its API."""
-    inherited = {name: value for name, value in os.environ.items() if not name.startswith("EEW_")}
-    pipes = {"stdout": asyncio.subprocess.PIPE, "stderr": asyncio.subprocess.PIPE}
-    process = await asyncio.create_subprocess_exec(
-        *EEW, "serve", "--port", "0", cwd=folder, env=inherited | environment, **pipes
-    )
-    try:
-        greeting = (await asyncio.wait_for(process.stdout.readuntil(b"Ctrl-C"), 300)).decode()
-        async with httpx.AsyncClient(
-            base_url=re.search(r"http://[\d.:]+", greeting)[0], trust_env=False, timeout=60
-        ) as http:
-            yield process, greeting, http
-    finally:
-        if process.returncode is None:
-            process.kill()
-        await process.communicate()
 
 
 async def test_with_no_configuration_it_plays_an_exercise_and_says_how_to_subscribe(tmp_path):
@@ -112,10 +89,10 @@ async def test_the_brokers_usual_port_gives_way_only_if_no_machine_relies_on_it(
 
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
-        async with Service(config(port)) as service:
+        async with main_process(config(port), None) as service:
             assert service.broker.port != port
         with pytest.raises(UserError, match="another program is using that port"):
-            async with Service(config(port, recipient=[{"name": "gas", "channel": "mqtt"}])):
+            async with main_process(config(port, recipient=[{"name": "gas", "channel": "mqtt"}]), None):
                 pass
 
 
@@ -126,7 +103,8 @@ async def test_a_replay_is_played_again_after_its_pause(tmp_path, ridgecrest, mo
     )
     monkeypatch.setattr("eew.service.setup.open_record", lambda *_, **__: brief)
     async with running(tmp_path, {"source": [{"kind": "replay", "pause_s": 0.1}]}) as rig:
-        await until(lambda: rig.service.intake.tallies["CI.CLC"].gaps)
+        await until(lambda: rig.ingest.intake.tallies["CI.CLC"].gaps)
+        rig.node.tick()
         status = await rig.get("/status")
     assert status["sources"][0]["counters"]["plays"] >= 2
     assert {(station["repeats"], station["future"]) for station in status["stations"]} == {(0, 0)}

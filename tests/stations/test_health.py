@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from eew.engine.types import NetworkState
-from eew.stations.health import Health
+from eew.stations.health import Announcer, Health
 from eew.stations.intake import Intake
 from eew.stations.settings import HealthSettings
 from eew.stations.types import Inventory
@@ -23,9 +23,10 @@ class Network:
         )
         self.intake = Intake(Inventory(channels), HealthSettings(**settings))
         self.health, self.now = Health(self.intake, T), T
+        self.announcer = Announcer(T)
         self.columns = NetworkState(NAMES, np.full(5, T), np.ones(5, bool), *(np.full(5, np.nan) for _ in range(4)))
 
-    def run(self, seconds, sending=5, age_s=(0,) * 5, down=()):
+    def run(self, seconds, sending=5, age_s=(0,) * 5, down=False):
         """The states announced while the first so many stations send."""
         changes = []
         for _ in range(seconds):
@@ -33,7 +34,9 @@ class Network:
             for name, age in zip(NAMES[:sending], age_s, strict=False):
                 self.intake.put(packet(f"{name}..HHZ", self.now - 1 - age, count=100), self.now, "uplink")
             self.intake.drain(self.now)
-            changes.append(self.health.update(self.now, self.columns, down))
+            self.health.update(self.now, self.columns)
+            state = "degraded" if down else self.health.state
+            changes.append(self.announcer.update(self.now, state, self.health.reason, self.intake.settings))
         return [change.state for change in changes if change]
 
     def stations(self):
@@ -87,8 +90,8 @@ def test_losing_the_only_calibrated_station_is_told():
 def test_a_flapping_source_does_not_flood():
     network = Network()
     network.run(10)
-    assert network.run(5, down=["uplink"]) + network.run(5) == []
-    assert [state for _ in range(20) for state in network.run(15, down=["uplink"]) + network.run(15)] == ["degraded"]
+    assert network.run(5, down=True) + network.run(5) == []
+    assert [state for _ in range(20) for state in network.run(15, down=True) + network.run(15)] == ["degraded"]
 
 
 def test_a_network_that_wavers_between_blind_and_degraded_is_still_reported():
@@ -121,6 +124,14 @@ def test_when_most_clocks_are_wrong_ours_is_suspected():
     network.run(5, age_s=(-60,) * 5)
     assert network.health.state == "blind"
     assert "this machine's clock" in network.health.reason
+
+
+def test_stations_heard_before_the_clock_was_set_back_do_not_count_as_working():
+    network = Network()
+    network.run(5)
+    network.now -= 30
+    network.run(1, age_s=(-30,) * 5)
+    assert (network.health.state, network.health.working) == ("blind", 0)
 
 
 def test_a_station_that_the_engine_does_not_have_yet():

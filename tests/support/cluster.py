@@ -9,23 +9,22 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-import httpx
 import numpy as np
 
 from eew.config import load_config
 from eew.eta.types import Target
+from eew.notify.shares import BULK_SLOTS
 from eew.notify.signing import make_key
 from eew.replay.packets import batches
 from eew.replay.record import open_record
-from eew.service import ports, tether
-from eew.service.cluster.launch import make_role
+from eew.service import with_parent
 from eew.service.feed import excerpt
 from eew.stations.inventory import write_stations_csv
 from eew.stations.types import Inventory
 from eew.times import parse_time
-from eew.web.server import serving
+from eew.wiring.cluster import ClusterProcess
 from tests.support.places import EEW, ROOT, free_port
-from tests.support.service import OPERATOR, Rig, until, write_config
+from tests.support.service import OPERATOR, until, with_api, write_config
 
 PASSWORD = "aPasswordForTheTests"
 NATS = Path(sys.executable).with_name("nats-server")
@@ -36,12 +35,12 @@ class Process:
 
     def __init__(self, log, *command, **environment):
         self.log = log
-        # The shell becomes the program, which so has a known id although the tether stands between.
+        # The shell becomes the program, which so has a known id although another stands between.
         script = ["/bin/sh", "-c", 'echo $$ > "$0"; exec "$@"', f"{log}.pid", *map(str, command)]
         Path(f"{log}.pid").unlink(missing_ok=True)
         with log.open("ab") as output:
-            self._tether = subprocess.Popen(
-                [sys.executable, "-I", "-S", tether.__file__, f"{log}.scratch", *script],
+            self._parent = subprocess.Popen(
+                [sys.executable, "-I", "-S", with_parent.__file__, f"{log}.scratch", *script],
                 stdin=subprocess.PIPE,
                 stdout=output,
                 stderr=output,
@@ -50,17 +49,21 @@ class Process:
 
     @property
     def running(self):
-        return self._tether.poll() is None
+        return self._parent.poll() is None
+
+    @property
+    def pid(self):
+        return int(Path(f"{self.log}.pid").read_text())
 
     def signal(self, number):
         assert self.running, self.log.read_text()
-        os.kill(int(Path(f"{self.log}.pid").read_text()), number)
+        os.kill(self.pid, number)
 
     def wait(self):
-        return self._tether.wait(60)
+        return self._parent.wait(60)
 
     def close(self):
-        self._tether.stdin.close()
+        self._parent.stdin.close()
         self.wait()
 
 
@@ -101,6 +104,45 @@ class Servers:
             process.close()
 
 
+class Relay:
+    """An async context manager that passes TCP on to a port of this machine, except while it is cut.
+
+    A cut drops no connection. As on a broken cable, nothing crosses until it is mended.
+    """
+
+    def __init__(self, to_port):
+        self._to_port, self._whole, self._links = to_port, asyncio.Event(), set()
+        self.cut, self.mend = self._whole.clear, self._whole.set
+        self.mend()
+
+    async def __aenter__(self):
+        self._server = await asyncio.start_server(self._connect, "127.0.0.1", 0)
+        self.port = self._server.sockets[0].getsockname()[1]
+        return self
+
+    async def __aexit__(self, *_):
+        self._server.close()
+        for link in self._links:
+            link.cancel()
+        await asyncio.gather(*self._links, return_exceptions=True)
+
+    async def _connect(self, reader, writer):
+        self._links.add(asyncio.current_task())
+        with contextlib.suppress(OSError, asyncio.CancelledError), contextlib.closing(writer):
+            await self._whole.wait()
+            far_reader, far_writer = await asyncio.open_connection("127.0.0.1", self._to_port)
+            with contextlib.closing(far_writer):
+                await asyncio.gather(self._copy(reader, far_writer), self._copy(far_reader, writer))
+        self._links.discard(asyncio.current_task())
+
+    async def _copy(self, reader, writer):
+        with contextlib.suppress(OSError), contextlib.closing(writer):
+            while (data := await reader.read(65536)) and await self._whole.wait():
+                writer.write(data)
+                await writer.drain()
+            await self._whole.wait()
+
+
 class Cluster(contextlib.AsyncExitStack):
     """Starts roles on one configuration, and stops them all when it is left."""
 
@@ -119,29 +161,29 @@ class Cluster(contextlib.AsyncExitStack):
         self.callback(process.close)
 
     async def start(self, name, path=None, **options):
-        """A role in this loop. Its ``stop`` ends it early."""
-        role = make_role(lambda: load_config(path or self.path), name.split("-")[0], name, **options)
+        """A role in this loop. It is given its ``node``, and a ``leave`` that ends it early."""
+        made = ClusterProcess(lambda: load_config(path or self.path), name.split("-")[0], name, **options)
         stack = await self.enter_async_context(contextlib.AsyncExitStack())
-        await stack.enter_async_context(role.running())
-        role.stop = stack.aclose
+        node = await stack.enter_async_context(made.running())
+        role = node.roles[0]
+        role.node, role.leave, role.stack = node, stack.aclose, stack
         return role
 
     async def web(self, name="web"):
-        """The web role in this loop, as a ``Rig`` with a ``stop``."""
-        stack = await self.enter_async_context(contextlib.AsyncExitStack())
-        listener = stack.enter_context(ports.listen("127.0.0.1", 0, "the API", "http"))
-        url = f"http://127.0.0.1:{listener.getsockname()[1]}"
-        service = await stack.enter_async_context(make_role(lambda: load_config(self.path), "web", name))
-        await stack.enter_async_context(serving(service, listener))
-        http = httpx.AsyncClient(base_url=url, timeout=60, trust_env=False, verify=False)
-        rig = Rig(service, await stack.enter_async_context(http), url, self.path)
-        rig.stop = stack.aclose
+        """The web role in this loop, as a ``Rig`` with a ``leave``."""
+        web = await self.start(name)
+        rig = await web.stack.enter_async_context(with_api(web, self.path))
+        rig.leave = web.leave
         return rig
 
 
-def holders(node, role):
-    """What each process of a role holds, if anything, by name."""
-    return {beat.name: beat.held for beat in node.peers(role) if beat.held}
+def shares(node):
+    """How many slots of recipients each worker serves, if any, by name."""
+    return {beat.name: beat.facts["slots"] for beat in node.peers.of("worker").values() if beat.facts["slots"]}
+
+
+async def all_served(node, workers):
+    await until(lambda: len(shares(node)) == workers and sum(shares(node).values()) == BULK_SLOTS)
 
 
 ORIGIN = parse_time("2009-04-06T01:32:40Z")

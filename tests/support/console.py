@@ -5,7 +5,7 @@ import re
 import time
 from contextlib import asynccontextmanager
 
-from eew.engine.types import Step
+from eew.service.events import publish_update
 from tests.support.service import OPERATOR, RIDGECREST, until
 from tests.support.updates import update
 
@@ -43,7 +43,7 @@ async def subscribed(rig, mailbox, address, target, **more):
 
 def detect(rig, revised):
     """Publish a synthetic update as if the engine had found it."""
-    rig.service.events.take(Step((revised,)))
+    publish_update(rig.node.bus, revised, "actual", unbroken_since=0.0)
 
 
 def synthetic(event_id, target, revision=1, *, state="active", magnitude=6.4, **shaking):

@@ -1,8 +1,8 @@
 import pytest
 from fastapi import HTTPException
 
-from eew.web.limits import MAX_BODY_BYTES, RateLimit
-from tests.support.service import AS_OPERATOR, RIDGECREST, TOKEN, quake, running
+from eew.web.limits import MAX_BODY_BYTES, MAX_PUBLIC_BODY_BYTES, RateLimit
+from tests.support.service import AS_OPERATOR, OPERATOR, RIDGECREST, TOKEN, quake, running
 
 PUBLIC_POSTS = {
     "/api/twilio",
@@ -74,6 +74,27 @@ async def test_bodies_are_bounded_whether_or_not_their_length_is_announced(rig):
     headers = AS_OPERATOR | {"Content-Type": "application/json"}
     for content in (b" " * (MAX_BODY_BYTES + 1), unannounced()):
         assert (await rig.http.post("/api/events", content=content, headers=headers)).status_code == 413
+
+
+async def test_the_public_is_refused_by_size_and_rate_before_anything_is_parsed(tmp_path, monkeypatch):
+    monkeypatch.setattr("eew.web.limits.PUBLIC_BODIES_A_MINUTE", 3)
+    too_large, as_json = b"{" * (MAX_PUBLIC_BODY_BYTES + 1), {"Content-Type": "application/json"}
+    async with running(tmp_path, RIDGECREST | OPERATOR) as rig:
+
+        async def code(content, route="/api/places/describe", **headers):
+            return (await rig.http.post(route, content=content, headers=as_json | headers)).status_code
+
+        assert await code(too_large) == await code(too_large, "/api/events", Authorization="Bearer mistyped") == 413
+        assert [await code(b"{") for _ in range(4)] == [422, 422, 422, 429]
+        assert await code(too_large, "/api/events", **AS_OPERATOR) == 422
+
+
+async def test_a_page_of_recipients_costs_only_that_page(rig, monkeypatch):
+    roster, described = rig.service.notifier.roster, []
+    real = roster.describe
+    monkeypatch.setattr(roster, "describe", lambda member: described.append(member) or real(member))
+    page = await rig.get("/api/recipients", offset=1, limit=1)
+    assert (page["total"], [one["name"] for one in page["recipients"]], len(described)) == (2, ["drills"], 1)
 
 
 def test_a_limit_refills_and_keeps_keys_apart():

@@ -47,7 +47,7 @@ async def test_drills_reach_only_those_who_opted_in(rig, hooks):
     assert (await rig.post("/api/drills", source)).json()["status"] == "exercise"
     assert (await rig.post("/api/events", quake(status="exercise", magnitude=7))).json()["id"].startswith("exercise-")
     await until(lambda: len(hooks.at("drills")) == 2)
-    await rig.service.notifier.drain(60)
+    await rig.drain()
     assert {post.json["status"] for post in hooks.at("drills")} == {"exercise"}
     assert not hooks.at("real")
 
@@ -91,7 +91,7 @@ async def test_a_cancelled_detection_stays_cancelled(rig, hooks, ridgecrest):
     cancelled = []
 
     async def cancel_once_warned(_):
-        await rig.service.notifier.drain(60)
+        await rig.drain()
         if hooks.at("real") and not cancelled:
             cancelled.append(hooks.at("real")[0].json["event_id"])
             await rig.post(f"/api/events/{cancelled[0]}/cancel")

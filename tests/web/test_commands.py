@@ -38,7 +38,7 @@ async def test_a_broadcast_is_previewed_confirmed_reported_exported_and_cancelle
 
     assert "as a REAL warning" in (await eew("broadcast", *SOURCE, typed="send\n")).stdout
     event_id = (await until(lambda: hooks.at("real")))[0].json["event_id"]
-    await rig.service.notifier.drain(60)
+    await rig.drain()
     assert f"{event_id} (actual): 2 of 2 told before the shaking" in (await eew("report")).stdout
     assert event_id in (await eew("export")).stdout
     await eew("export", event_id, "--out", tmp_path / "one.geojson")

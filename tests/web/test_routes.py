@@ -15,13 +15,14 @@ ATOM, CAP = "{http://www.w3.org/2005/Atom}", "{urn:oasis:names:tc:emergency:cap:
 async def test_status_and_metrics_follow_the_stations(rig, ridgecrest):
     assert (await rig.get("/status"))["state"] == "blind"
     await rig.play(ridgecrest, until=ridgecrest.event.time - 1)
-    await until(lambda: rig.service.monitor.state == "ok")
+    await until(lambda: rig.health.state == "ok")
+    rig.node.tick()
     reply = await rig.http.get("/status")
     assert {station["id"]: station["state"] for station in reply.json()["stations"]} == dict.fromkeys(
         ("CI.CCC", "CI.CLC", "CI.TOW2"), "ok"
     )
     assert reply.json()["broker"]["state"] == "ok"
-    assert rig.service.broker.password not in reply.text
+    assert rig.machine.broker.password not in reply.text
     families = text_string_to_metric_families((await rig.http.get("/metrics")).text)
     samples = {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
     assert (samples["eew_state", "ok"], samples["eew_station_up", "CI.CLC"]) == (1, 1)
@@ -54,7 +55,7 @@ async def test_events_can_be_chosen_and_exported(rig):
 
 async def test_the_atom_feed_leads_to_cap_messages(rig):
     await rig.post("/api/events", quake())
-    await rig.service.notifier.drain(60)
+    await rig.drain()
     (entry,) = ElementTree.fromstring((await rig.http.get("/api/cap.atom")).content).findall(f"{ATOM}entry")
     message = await rig.http.get(entry.find(f"{ATOM}link").get("href"))
     assert message.headers["Content-Type"] == "application/cap+xml"
@@ -95,7 +96,7 @@ async def test_only_signed_twilio_callbacks_count(tmp_path):
         settings = RIDGECREST | OPERATOR | {"twilio": sms.settings | {"callback_url": public}, "recipient": [phone]}
         async with running(tmp_path, settings) as rig:
             event_id = (await rig.post("/api/events", quake())).json()["id"]
-            await rig.service.notifier.drain(60)
+            await rig.drain()
             form = {"MessageSid": sms.texts[0]["sid"], "MessageStatus": "delivered", "ErrorCode": ""}
             signature = RequestValidator(twilio.TOKEN).compute_signature(public, form)
             for headers, code, outcome in [({}, 403, "sent"), ({"X-Twilio-Signature": signature}, 200, "delivered")]:

@@ -7,6 +7,7 @@ import math
 import secrets
 import time
 from collections.abc import Callable
+from itertools import pairwise
 
 import aiomqtt
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
@@ -26,9 +27,10 @@ from eew.times import iso
 log = logging.getLogger(__name__)
 
 FIRST_CONNECTION_S = 2.0
-REGROUP_S = 3.0
-"""A restarted broker has forgotten its subscribers, who may come back after we do. A trigger that is sent this soon
-after a reconnection is therefore sent once more, unchanged, this much later."""
+REGROUP_S, LAST_REGROUP_S = 3.0, 10.0
+"""A restarted broker has forgotten its subscribers, who may come back after we do; one whose attempt to connect was
+left unanswered takes a timeout longer. For each of these times, a trigger that is sent so soon after a reconnection is
+therefore sent again, unchanged, so much later."""
 
 
 class MqttChannel(Channel):
@@ -53,7 +55,7 @@ class MqttChannel(Channel):
         self._unacknowledged: set[asyncio.Timeout] = set()
         self._tried = asyncio.Event()
         self._closing = False
-        self._regrouped_at = 0.0
+        self._reconnected_at = -math.inf
         self._repeats: dict[tuple[str, str], asyncio.Task[None]] = {}
         self.down = "not connected yet"
         self._detection: str | None = None
@@ -108,17 +110,19 @@ class MqttChannel(Channel):
             self._plan_repeat((recipient.name, message.solution.event_id), chosen, payload, message.expires_at)
 
     def _plan_repeat(self, key: tuple[str, str], chosen: list[str], payload: bytes, expires_at: float) -> None:
-        async def repeat() -> None:
-            await asyncio.sleep(REGROUP_S)
+        async def repeat(waits_s: list[float]) -> None:
+            for waited_s, wait_s in pairwise([0, *waits_s]):
+                await asyncio.sleep(wait_s - waited_s)
+                with contextlib.suppress(DeliveryError):
+                    for topic in chosen if time.time() < expires_at else ():
+                        await self._publish(topic, payload, expires_at - time.time())
             del self._repeats[key]
-            with contextlib.suppress(DeliveryError):
-                for topic in chosen if time.time() < expires_at else ():
-                    await self._publish(topic, payload, expires_at - time.time())
 
         if earlier := self._repeats.pop(key, None):
             earlier.cancel()  # A trigger must not follow its own cancellation.
-        if time.monotonic() < self._regrouped_at:
-            self._repeats[key] = asyncio.create_task(repeat())
+        since_s = time.monotonic() - self._reconnected_at
+        if waits_s := [wait_s for wait_s in (REGROUP_S, LAST_REGROUP_S) if since_s < wait_s]:
+            self._repeats[key] = asyncio.create_task(repeat(waits_s))
 
     async def _publish(self, topic: str, payload: bytes, lasts_s: float | None) -> None:
         if self._client is None:
@@ -153,7 +157,7 @@ class MqttChannel(Channel):
                 async with make_client(self._settings, self._tls, self._identifier, will) as client:
                     if failures:
                         log.info("connected to the MQTT broker")
-                        self._regrouped_at = time.monotonic() + REGROUP_S
+                        self._reconnected_at = time.monotonic()
                     failures = 0
                     await self._serve(client)
             except Exception as error:

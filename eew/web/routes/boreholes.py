@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Depends, HTTPException, Path, Query, Request
 
 from eew.store import boreholes as stored
-from eew.web.access import OPERATOR_ONLY, Operator, TheGate, TheService, problems
+from eew.web.access import OPERATOR_ONLY, Operator, TheConsole, TheGate, TheService, problems
 from eew.web.allowances import Pay
 from eew.web.models import Reply, Stamp
 from eew.web.routes.subscriptions import Key
@@ -47,8 +47,8 @@ class BoreholeList(Reply):
     boreholes: list[Borehole]
 
 
-async def _verified(service: TheService, gate: TheGate, request: Request, key: Key) -> str:
-    subscriber = await service.desk.subscriptions.find(key)
+async def _verified(console: TheConsole, gate: TheGate, request: Request, key: Key) -> str:
+    subscriber = await console.subscriptions.find(key)
     if subscriber is not None and subscriber.confirmed_at is not None:
         return subscriber.recipient
     try:
@@ -68,7 +68,7 @@ def _found(borehole: dict[str, Any] | None) -> dict[str, Any]:
 
 @router.post("/api/boreholes", status_code=201, response_model=Borehole, openapi_extra=_TABLE)
 async def upload_borehole(
-    service: TheService,
+    console: TheConsole,
     pay: Pay,
     request: Request,
     user: Annotated[str, Depends(_verified)],
@@ -81,7 +81,7 @@ async def upload_borehole(
         raise HTTPException(422, "give both latitude and longitude, or neither")
     pay.now("upload")
     position = None if latitude is None or longitude is None else (latitude, longitude)
-    return await service.desk.boreholes.upload(await request.body(), name, position, user)
+    return await console.boreholes.upload(await request.body(), name, position, user)
 
 
 @router.get("/api/boreholes", response_model=BoreholeList)
@@ -96,12 +96,12 @@ async def list_boreholes(
 
 
 @router.post("/api/boreholes/{number}/approve", response_model=Borehole, responses=_UNKNOWN)
-async def approve_borehole(service: TheService, operator: Operator, number: _Number) -> object:
+async def approve_borehole(console: TheConsole, operator: Operator, number: _Number) -> object:
     """Use its Vs30 in forecasts and new maps, from now on."""
-    return _found(await service.desk.boreholes.decide(number, "approved", operator))
+    return _found(await console.boreholes.decide(number, "approved", operator))
 
 
 @router.post("/api/boreholes/{number}/reject", response_model=Borehole, responses=_UNKNOWN)
-async def reject_borehole(service: TheService, operator: Operator, number: _Number) -> object:
+async def reject_borehole(console: TheConsole, operator: Operator, number: _Number) -> object:
     """Decline it, or withdraw an approval."""
-    return _found(await service.desk.boreholes.decide(number, "rejected", operator))
+    return _found(await console.boreholes.decide(number, "rejected", operator))

@@ -9,8 +9,8 @@ from pydantic import Field
 
 from eew.engine.alerts import Status, make_alert
 from eew.engine.types import Update
-from eew.service.core import Service
-from eew.service.events import ManualSource
+from eew.service.manual import ManualSource
+from eew.service.web import Web
 from eew.times import iso
 from eew.web.access import OPERATOR_ONLY, Identified, Operator, TheGate, TheService, problems
 from eew.web.limits import RateLimit
@@ -166,7 +166,7 @@ async def cancel(
     """Withdraw an earthquake, detected or entered by hand, for good."""
     gate.cancellations.spend(operator)
     reason = why.reason if why else ""
-    if not await service.events.cancel(event_id, reason):
+    if not await service.cancel(event_id, reason):
         raise no_such_event()
     service.audit(operator, "cancel", event_id=event_id, reason=reason)
     return {"id": event_id, "state": "cancelled"}
@@ -181,11 +181,11 @@ async def delivery_report(service: TheService, operator: Operator, event_id: str
 
 
 async def _send(
-    service: Service, limit: RateLimit, operator: str, source: ManualSource, status: Status, response: Response
+    service: Web, limit: RateLimit, operator: str, source: ManualSource, status: Status, response: Response
 ) -> object:
     update = await service.forecast(source)
     limit.spend(operator)  # only now, so that mistakes do not use up the right to broadcast
-    news, is_new = service.events.broadcast(update, status)
+    news, is_new = service.broadcast(update, status)
     if is_new:
         detail = asdict(source) | {"origin_time": iso(source.origin_time)}
         service.audit(operator, "broadcast" if status == "actual" else "drill", event_id=news.event_id, **detail)

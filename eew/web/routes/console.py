@@ -11,7 +11,7 @@ from eew.atlas.web import CREDIT
 from eew.shaking.colours import legend
 from eew.shaking.settings import ModelChoice
 from eew.web import assets
-from eew.web.access import OPERATOR_ONLY, Operator, TheService, problems
+from eew.web.access import OPERATOR_ONLY, Operator, TheConsole, TheService, problems
 from eew.web.allowances import Pay
 from eew.web.models import Body, Reply
 
@@ -93,7 +93,7 @@ class Names(Reply):
     names: list[str]
 
 
-class Film(Reply):
+class Replay(Reply):
     """A record as `/api/live` would have told it."""
 
     name: str
@@ -156,7 +156,7 @@ async def identify(operator: Operator) -> object:
 
 @router.get("/api/atlas/{level}/{column}/{row}", response_model=Sheet, responses=LIMITED)
 async def atlas_sheet(
-    service: TheService,
+    console: TheConsole,
     pay: Pay,
     level: Annotated[int, Path(ge=3, le=9, description="The world is 2 to this power cells wide.")],
     column: Annotated[int, Path(ge=0, description="From 180° W.")],
@@ -165,37 +165,37 @@ async def atlas_sheet(
     """Coasts, borders and towns of a cell and the eight around it."""
     if column >= 2**level or row >= 2 ** (level - 1):
         raise HTTPException(422, f"at level {level} there are {2**level} columns and {2 ** (level - 1)} rows")
-    sheet = await service.desk.sheet(level, column, row, pay.if_needed("lookup"))
+    sheet = await console.sheet(level, column, row, pay.if_needed("lookup"))
     return Response(sheet, headers={"Cache-Control": "max-age=86400"}, media_type="application/json")
 
 
 @router.get("/api/places", response_model=Places, responses=LIMITED)
 async def search_places(
-    service: TheService, pay: Pay, q: Annotated[str, Query(min_length=1, max_length=100)]
+    console: TheConsole, pay: Pay, q: Annotated[str, Query(min_length=1, max_length=100)]
 ) -> object:
     """Towns by the start of their name, in Latin, Arabic, Greek or Korean letters."""
     pay.now("lookup")
-    return {"places": await service.desk.search(q)}
+    return {"places": await console.search(q)}
 
 
 @router.post("/api/places/describe", response_model=Described, responses=LIMITED)
-async def describe_places(service: TheService, pay: Pay, asked: Positions) -> object:
+async def describe_places(console: TheConsole, pay: Pay, asked: Positions) -> object:
     """Positions by the towns that they are near."""
-    return {"near": await service.desk.name_places(asked.positions, pay.if_needed("lookup"))}
+    return {"near": await console.name_places(asked.positions, pay.if_needed("lookup"))}
 
 
 @router.get("/api/replays", response_model=Names)
-async def list_replays(service: TheService) -> object:
+async def list_replays(console: TheConsole) -> object:
     """The shipped records, and those of the archive."""
-    return {"names": list(await service.desk.records())}
+    return {"names": list(await console.records())}
 
 
-@router.get("/api/replays/{name}", response_model=Film, responses=LIMITED | problems({404: "No such record"}))
-async def get_replay(service: TheService, pay: Pay, request: Request, name: str) -> Response:
+@router.get("/api/replays/{name}", response_model=Replay, responses=LIMITED | problems({404: "No such record"}))
+async def get_replay(console: TheConsole, pay: Pay, request: Request, name: str) -> Response:
     """Play a record through an engine of its own. Nothing is sent to anyone, and nothing is saved."""
-    if (folder := (await service.desk.records()).get(name)) is None:
+    if (folder := (await console.records()).get(name)) is None:
         raise HTTPException(404, "there is no record of that name; /api/replays lists them")
-    packed = await service.desk.film(folder, pay.if_needed("replay"))
+    packed = await console.replay(folder, pay.if_needed("replay"))
     if assets.accepts_gzip(request):
         return Response(packed, headers={"Content-Encoding": "gzip"}, media_type="application/json")
     return Response(await asyncio.to_thread(gzip.decompress, packed), media_type="application/json")

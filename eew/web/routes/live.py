@@ -9,11 +9,11 @@ from fastapi import APIRouter, HTTPException, Query, Response
 from fastapi.responses import StreamingResponse
 from starlette.types import Receive, Scope, Send
 
-from eew.service.console.stream import message
-from eew.service.console.traces import envelopes, shown_channel
-from eew.service.core import Service
+from eew.console.stream import message
+from eew.console.traces import envelopes, shown_channel
 from eew.service.live import Second, Subscription, TooManyListeners
-from eew.web.access import TheService, problems
+from eew.service.web import Web
+from eew.web.access import TheConsole, TheService, problems
 from eew.web.allowances import Pay
 from eew.web.routes.console import A_FILE, LIMITED
 
@@ -41,7 +41,7 @@ class _Events(StreamingResponse):
             await super().__call__(scope, receive, send)
 
 
-def _subscribe(service: Service) -> tuple[Subscription, ExitStack]:
+def _subscribe(service: Web) -> tuple[Subscription, ExitStack]:
     held = ExitStack()
     try:
         return held.enter_context(service.live.subscribe()), held
@@ -50,10 +50,10 @@ def _subscribe(service: Service) -> tuple[Subscription, ExitStack]:
 
 
 @router.get("/api/live", response_class=Response, responses=_STREAM)
-async def live_stream(service: TheService) -> Response:
+async def live_stream(service: TheService, console: TheConsole) -> Response:
     """`hello`, `network` and each recent `quake` at once; then every revision, and a `second` each second."""
     subscription, held = _subscribe(service)
-    return _Events(service.desk.stream.messages(subscription), held)
+    return _Events(console.stream.messages(subscription), held)
 
 
 @router.get("/api/live/traces", response_class=Response, responses=_STREAM | problems({404: "No such station"}))
@@ -75,19 +75,21 @@ async def live_traces(
     return _Events(_traces(service, subscription, [shown_channel(known[name]) for name in station]), held)
 
 
-async def _traces(service: Service, subscription: Subscription, channels: list[str]) -> AsyncIterator[bytes]:
+async def _traces(service: Web, subscription: Subscription, channels: list[str]) -> AsyncIterator[bytes]:
     since = service.clock.now() - _TRACE_S
     async for news in subscription:
         if isinstance(news, Second):
-            window, since = service.recent.window(since), service.clock.now() - 1
+            window, since = service.recorder.recent.window(since), service.clock.now() - 1
             yield await asyncio.to_thread(lambda seen: message("traces", envelopes(seen, channels)), window)
 
 
 @router.get("/api/live/field.{form}", response_class=Response, responses=A_FILE | LIMITED)
-async def live_field(service: TheService, pay: Pay, form: Literal["png", "json", "nc"]) -> Response:
+async def live_field(
+    service: TheService, console: TheConsole, pay: Pay, form: Literal["png", "json", "nc"]
+) -> Response:
     """This second's intensity near the stations. `X-Bounds` is south, west, north, east; the PNG is in Web Mercator."""
     pay.now("lookup")
-    data, bounds = await service.desk.field(form)
+    data, bounds = await console.field(form)
     headers = {
         "Cache-Control": "no-store",
         "X-Bounds": bounds,

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from eew.shaking.maps.types import Kind, Quake
 from eew.shaking.settings import MAX_VS30, MIN_VS30, Mechanism, ModelChoice
-from eew.web.access import TheService, problems
+from eew.web.access import TheConsole, TheService, problems
 from eew.web.allowances import Pay
 from eew.web.models import Body, Reply, Stamp
 from eew.web.routes.console import A_FILE, LIMITED, Near
@@ -95,7 +95,9 @@ class Map(Reply):
 
 
 @router.post("/api/scenarios", response_model=Map, responses=problems({403: "Scenarios are turned off"}))
-async def make_scenario(service: TheService, pay: Pay, asked: Scenario, response: Response) -> object:
+async def make_scenario(
+    service: TheService, console: TheConsole, pay: Pay, asked: Scenario, response: Response
+) -> object:
     """Map a scenario, for anyone. The same one has the same id, and is drawn once. Nobody is warned."""
     if not service.config.maps.scenarios:
         raise HTTPException(403, "this service makes no scenarios")
@@ -103,37 +105,37 @@ async def make_scenario(service: TheService, pay: Pay, asked: Scenario, response
     if asked.model not in (None, service.config.shaking.model):
         choices["deep_model"] = None  # Whoever asks for another model gets it at every depth.
     quake = Quake(asked.latitude, asked.longitude, asked.depth_km, asked.magnitude, "scenario")
-    maps, shaking = service.desk.maps, service.config.shaking.model_copy(update=choices)
+    maps, shaking = console.maps, service.config.shaking.model_copy(update=choices)
     map_id = await maps.scenario(quake, shaking, asked.strike_deg, asked.sigma, pay.if_needed("scenario"))
     response.headers["Location"] = f"/api/maps/{map_id}"
     return await asyncio.to_thread(json.loads, await maps.file(map_id, "map.json"))
 
 
 @router.get("/api/maps/{map_id}", response_model=Map, responses=_NO_MAP)
-async def get_map(service: TheService, map_id: str) -> Response:
+async def get_map(console: TheConsole, map_id: str) -> Response:
     """The map of an event or a scenario, by its id. An event's is made now if it has not been."""
-    data = await service.desk.maps.file(map_id, "map.json")
+    data = await console.maps.file(map_id, "map.json")
     return Response(data, headers={"Cache-Control": "no-cache"}, media_type="application/json")
 
 
 @router.get("/api/maps/{map_id}/point", response_model=Shaking, responses=_NO_MAP)
 async def query_point(
-    service: TheService,
+    console: TheConsole,
     pay: Pay,
     map_id: str,
     at: Annotated[str, Query(min_length=1, max_length=200, description="A target, a town, or `LAT,LON`.")],
 ) -> object:
     """The shaking at one place, computed for it and not read off the grid."""
     pay.now("lookup")
-    return await service.desk.maps.point(map_id, at)
+    return await console.maps.point(map_id, at)
 
 
 @router.get("/api/maps/{map_id}/{name}", response_class=Response, responses=A_FILE | _NO_MAP)
-async def get_map_file(service: TheService, pay: Pay, map_id: str, name: str) -> Response:
+async def get_map_file(console: TheConsole, pay: Pay, map_id: str, name: str) -> Response:
     """One of the map's `files`, or `overlay.png` or `layers.json` for a web map."""
     if name not in MEDIA_TYPES:
         raise HTTPException(404, f"a map has these files: {', '.join(MEDIA_TYPES)}")
-    data = await service.desk.maps.file(map_id, name, pay.if_needed("export"))
+    data = await console.maps.file(map_id, name, pay.if_needed("export"))
     headers = {
         "Cache-Control": "no-cache",
         "Content-Disposition": f'inline; filename="{map_id}-{name}"',

@@ -57,13 +57,14 @@ async def list_recipients(
     offset: Annotated[int, Query(ge=0)] = 0,
 ) -> object:
     """Those of the configuration, the recipients file and the API."""
-    everyone = service.notifier.recipients()
-    return {"total": len(everyone), "recipients": everyone[offset : offset + limit]}
+    return {"total": len(service.notifier.roster.members), "recipients": service.notifier.recipients(offset, limit)}
 
 
 @router.post("/api/recipients", status_code=201, response_model=Added, responses=problems({409: "The name is taken"}))
 async def add_recipient(service: TheService, operator: Operator, fields: _Fields) -> object:
     """Add a recipient, with the keys of `[[recipient]]`. It is kept across restarts."""
+    if fields.get("channel") == "mqtt" and service.config.cluster and not service.config.mqtt:
+        raise HTTPException(422, "a cluster has no embedded broker: name one under [mqtt]")
     added = await service.notifier.add_recipient(fields)
     service.audit(operator, "add recipient", name=added["name"], channel=added["channel"])
     return added

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST
 
-from eew.service import metrics
+from eew.service import health, metrics
 from eew.service.status import snapshot
 from eew.stations.health import NetworkHealth, StationState
 from eew.stations.sources.base import SourceState
@@ -170,10 +170,10 @@ async def healthz(
     strict: Annotated[bool, Query(description="Also fail while the service is blind.")] = False,
 ) -> Liveness:
     """Fails only when a restart would help. Silent stations are no reason for one."""
-    stalled, monitor = service.watch.stalled, service.monitor
-    response.status_code = 503 if stalled or (strict and monitor.state == "blind") else 200
+    stalled, verdict = health.is_stalled(service.node), health.assess(service.node)
+    response.status_code = 503 if stalled or (strict and verdict.state == "blind") else 200
     response.headers.update(_FRESH)
-    return Liveness(status="stalled" if stalled else "ok", state=monitor.state, reason=monitor.reason)
+    return Liveness(status="stalled" if stalled else "ok", state=verdict.state, reason=verdict.reason)
 
 
 @router.get("/status", response_model=Status)
@@ -189,5 +189,6 @@ async def status(service: TheService, request: Request) -> Response:
 async def prometheus_metrics(service: TheService, request: Request) -> Response:
     """The same for Prometheus."""
     async with request.app.state.reporting:
-        text = await asyncio.to_thread(metrics.render, await snapshot(service), service.watch.step_seconds)
+        detector = health.best_detector(service.node)
+        text = await asyncio.to_thread(metrics.render, await snapshot(service), detector[1].facts if detector else {})
     return Response(text, headers=_FRESH, media_type=CONTENT_TYPE_LATEST)

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from eew.notify.settings import Language
 from eew.store.subscribers import Subscriber
-from eew.web.access import TheService, problems
+from eew.web.access import TheConsole, TheService, problems
 from eew.web.allowances import Pay
 from eew.web.models import Body, Reply
 
@@ -63,30 +63,30 @@ def _shown(found: Subscriber | None) -> dict[str, object]:
 
 
 @router.post("/api/subscriptions", status_code=202, response_model=Pending, responses=problems({403: "Not offered"}))
-async def subscribe(service: TheService, pay: Pay, asked: Application) -> object:
+async def subscribe(service: TheService, console: TheConsole, pay: Pay, asked: Application) -> object:
     """Email a link with which to confirm. Until then the address is sent nothing else."""
     if not service.config.subscriptions.enabled:
         raise HTTPException(403, "this service takes no subscriptions")
     pay.now("subscribe")
     pay.allowances.confirmations.spend("")
-    await service.desk.subscriptions.request(asked.address, asked.target, asked.min_mmi, asked.language)
+    await console.subscriptions.request(asked.address, asked.target, asked.min_mmi, asked.language)
     return {"state": "pending"}
 
 
 @router.get("/api/subscription", response_model=Subscription, responses=_UNKNOWN)
-async def get_subscription(service: TheService, key: Key) -> object:
+async def get_subscription(console: TheConsole, key: Key) -> object:
     """The subscription whose key is the bearer token."""
-    return _shown(await service.desk.subscriptions.find(key))
+    return _shown(await console.subscriptions.find(key))
 
 
 @router.post("/api/subscription/confirm", response_model=Subscription, responses=_UNKNOWN)
-async def confirm_subscription(service: TheService, key: Key) -> object:
+async def confirm_subscription(console: TheConsole, key: Key) -> object:
     """Begin the warnings and maps. Opening the link does not, since mail scanners open links."""
-    return _shown(await service.desk.subscriptions.confirm(key))
+    return _shown(await console.subscriptions.confirm(key))
 
 
 @router.delete("/api/subscription", status_code=204, responses=_UNKNOWN)
-async def unsubscribe(service: TheService, key: Key) -> None:
+async def unsubscribe(console: TheConsole, key: Key) -> None:
     """End the subscription. This works even after subscriptions are turned off."""
-    if not await service.desk.subscriptions.end(key):
+    if not await console.subscriptions.end(key):
         raise _unknown()

@@ -42,7 +42,7 @@ class AuditLog(Reply):
 async def reload(service: TheService, gate: TheGate, operator: Identified) -> object:
     """Read the configuration and its files again, as SIGHUP does. On a fault, the old settings stay."""
     gate.reloads.spend(operator)
-    return asdict(await service.reload(operator))
+    return asdict(await service.node.reload(operator))
 
 
 @router.get("/api/audit", response_model=AuditLog)
