@@ -16,7 +16,7 @@ MIN_STATIONS = 3
 
 
 class Cover:
-    """Remembers the newest forecasts of recent earthquakes."""
+    """Remembers the highest intensity of which each target was warned in recent earthquakes."""
 
     def __init__(self, settings: ForecastSettings) -> None:
         self._settings = settings
@@ -25,11 +25,16 @@ class Cover:
     def remember(self, update: Update, levels: Floats) -> None:
         """Take note of an update that has been issued, with its intensities as ``Outlook`` gives them."""
         solution = update.solution
+        _, strong = self._recent.pop(solution.event_id, (solution, {}))
         oldest = solution.issued_at - 2 * self._settings.cover_s
-        self._recent = {k: v for k, v in self._recent.items() if k != solution.event_id and v[0].issued_at > oldest}
-        warned = np.flatnonzero(levels[1] >= WARNED_MMI).tolist()
-        strong = {update.forecasts[n].target.name: update.forecasts[n].mmi or 0.0 for n in warned}
-        if strong and update.state != "cancelled" and solution.stations >= MIN_STATIONS:
+        self._recent = {name: entry for name, entry in self._recent.items() if entry[0].issued_at > oldest}
+        if update.state == "cancelled" or solution.stations < MIN_STATIONS:
+            return
+        warned = np.flatnonzero(levels[1] >= WARNED_MMI)
+        for index, mmi in zip(warned.tolist(), levels[1, warned].tolist(), strict=True):
+            name = update.forecasts[index].target.name
+            strong[name] = max(mmi, strong.get(name, 0))
+        if strong:
             self._recent[solution.event_id] = solution, strong
 
     def apply(self, solution: Solution, forecasts: tuple[Forecast, ...]) -> tuple[Forecast, ...]:

@@ -18,6 +18,10 @@ from eew.trigger.types import ACCELERATION, FRAME_S
 FIRST_SITES, MAX_SITES = 32, 48
 """The first sites are all used. A larger network's later ones are thinned, to cover every direction and distance."""
 MIN_SNR = 1.5
+GAP_ERROR = 3.0
+"""Chosen: a peak may have fallen in a gap. The error of its logarithm is this times the share that is missing."""
+CROWD_ERROR = 1.5
+"""Chosen: the same among crowded aftershocks, where a station's peak may be another earthquake's."""
 S_EARLY = 0.9
 """Chosen: S is expected after this share of its lag, since S that is read as P would raise a forecast fourfold."""
 S_LAG_S_KM = (0.08, 0.18)
@@ -61,10 +65,11 @@ def gather(network: Network, times: TravelTimes, event: Event, now: float) -> Ev
     waves = passage(network, times, event, stations)
     lag_s_km = S_EARLY * (waves.s - windows.p[rows]) / np.sqrt(waves.distance_km**2 + event.location.depth_km**2 + 1)
     variance = READING_ERROR**2 + noise_share / 2 + VELOCITY_SENSOR_ERROR**2 * velocity_sensor[rows]
+    variance += (GAP_ERROR * windows.lacking[rows]) ** 2 + CROWD_ERROR**2 * event.minor_aftershock
     return Evidence(
         stations,
         np.log(peak[rows] / G) + np.log1p(-noise_share) / 2 + BAND_LOSS,
-        variance + (3 * windows.lacking[rows]) ** 2,  # The peak may have fallen in a gap.
+        variance,
         heard_s[rows],
         np.clip(lag_s_km, *S_LAG_S_KM),
         vertical_only[rows].astype(np.float64),

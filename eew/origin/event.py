@@ -51,9 +51,6 @@ class Event:
     """How often noise would produce its picks, as a share of what is allowed."""
     supported_at: float = -math.inf
     size: Size | None = None
-    magnitude: float | None = None
-    """The median of its ``size``."""
-    magnitude_uncertainty: float | None = None
     measured_at: float = -math.inf
     heard: Floats = field(default_factory=lambda: np.zeros(0))
     """What ``Sizer.heard`` gave when it was last measured."""
@@ -70,6 +67,11 @@ class Event:
     """Declared in the minutes after a large earthquake."""
     state: Literal["active", "cancelled", "ended"] = "active"
     reason: str = ""
+
+    @property
+    def magnitude(self) -> float | None:
+        """As the amplitudes read, with no prior. What its waves can explain depends on this, and not on the odds."""
+        return None if self.size is None else self.size.reading
 
     @property
     def onsets(self) -> list[Onset]:

@@ -19,9 +19,6 @@ MAX_SITES = 40
 P_WINDOW_S = 4.0
 MIN_SNR = 3.0
 STATION_SCATTER = 0.35
-SCALE_ERROR = 0.25
-"""Chosen: how far the relations miss with many stations. They were regressed on real earthquakes, so this part of the
-error already allows for how rare large ones are, and does not draw a reading down."""
 NEAR_FIELD_KM, NEAR_FIELD_ERROR = 15.0, 0.4
 """Chosen: beside the fault, amplitudes follow the nearest slip and not the whole rupture. The error of a reading there,
 and the distance at which it has halved."""
@@ -75,7 +72,7 @@ class Sizer:
         self._times = times
 
     def measure(self, event: Event, now: float) -> None:
-        """Set the event's magnitude from all that its stations have recorded."""
+        """Set the event's size from all that its stations have recorded."""
         windows = sound_windows(self.network, self._times, event, event.onsets[:MAX_SITES], now)
         if not len(windows.sites):
             return
@@ -103,8 +100,6 @@ class Sizer:
         scatter = math.hypot(error, self._by_place(event, windows, best, weights))
         age_s = (self.network.history.until[windows.components[:, 0]] - windows.p).max()
         event.size = Size(magnitude, scatter, float(heard_s.max()), float(age_s), judge_growth(self.network, windows))
-        low, event.magnitude, high = event.size.quantiles([0.16, 0.5, 0.84]).tolist()
-        event.magnitude_uncertainty = math.hypot((high - low) / 2, SCALE_ERROR)
 
     def _by_place(self, event: Event, windows: Windows, rows: Indices, weights: Floats) -> float:
         """The error that comes from the distances: they are uncertain, and the relations fail beside the fault."""

@@ -18,6 +18,9 @@ SHOWN_IN_ONE_SECOND = 5.5
 duration grows tenfold for every two units."""
 SHOWN_SCATTER = 0.4
 """Chosen: ruptures of one size differ in duration by a factor of about 1.6."""
+SCALE_ERROR = 0.25
+"""Chosen: how far the relations miss with many stations. They were regressed on real earthquakes, so this part of the
+error already allows for how rare large ones are, and does not draw a reading down."""
 FIRST_SECOND = 0.46
 """Fitted: the extra error of a reading that rests on one second of P. It falls in proportion to the time."""
 GROWTH_COUNTS_S = 12.0
@@ -57,6 +60,16 @@ class Size:
     def quantiles(self, shares: ArrayLike) -> Floats:
         """The final magnitudes below which these shares of the probability lie."""
         return np.asarray(np.interp(np.asarray(shares), self._cumulative, _MAGNITUDES))
+
+    @property
+    def median(self) -> float:
+        """The magnitude that is reported."""
+        return float(self.quantiles(0.5))
+
+    @property
+    def uncertainty(self) -> float:
+        """Its standard error."""
+        return math.hypot(np.diff(self.quantiles([0.16, 0.84]))[0] / 2, SCALE_ERROR)
 
     @cached_property
     def _cumulative(self) -> Floats:

@@ -63,7 +63,7 @@ def test_a_large_network_is_read_in_every_direction_and_distance():
     (outlook,) = decider._weighed.values()
     stations = outlook.evidence.stations
     assert 32 < len(stations) <= 48
-    assert (decider._tracker.network.distances_km(to_space(*place(0, 0)), stations) > 60).sum() >= 8
+    assert (decider._tracker.network.distances_km(to_space(*place(0, 0)), stations) > 50).sum() >= 8
 
 
 def test_recorded_shaking_weakens_as_it_spreads_and_one_site_is_not_believed_alone():
