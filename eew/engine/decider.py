@@ -12,6 +12,7 @@ from eew.engine.settings import EngineSettings
 from eew.engine.types import Forecast, NetworkState, Step, Update
 from eew.eta.traveltimes import travel_times
 from eew.eta.types import Target
+from eew.forecast.corrections import read_corrections
 from eew.geo import Floats
 from eew.origin.event import Event, passage
 from eew.origin.locate import Location
@@ -37,6 +38,7 @@ class Decider:
         self._times = travel_times(settings.eta)
         self._seismicity = read_seismicity(settings.origin)
         self._predictor = self._configured = Predictor(settings.shaking)
+        self._corrections = read_corrections(settings.forecast.corrections)
         self._cover = Cover(settings.forecast)
         self._issued: dict[str, Update] = {}
         self._levels: dict[str, Floats] = {}
@@ -47,7 +49,8 @@ class Decider:
         self._set_targets(targets)
 
     def reconfigure(self, inventory: Inventory, targets: Sequence[Target]) -> None:
-        """Take new stations and targets without losing sight of an earthquake under way."""
+        """Take new stations and targets, and read the corrections again. An earthquake under way carries on."""
+        self._corrections = read_corrections(self._settings.forecast.corrections)
         if inventory.channels != self._inventory.channels:
             tracker = self._new_tracker(inventory)
             tracker.carry_over(self._tracker)
@@ -112,7 +115,10 @@ class Decider:
 
     def _set_targets(self, targets: Sequence[Target]) -> None:
         network, self._targets, self._weighed = self._tracker.network, targets, {}
-        self._forecaster = Forecaster(targets, network, self._times, self._predictor, self._settings.forecast)
+        network.magnitude_correction = self._corrections.magnitudes(network)
+        self._forecaster = Forecaster(
+            targets, network, self._times, self._predictor, self._settings.forecast, self._corrections
+        )
 
     def _may_differ(self, event: Event, now: float) -> bool:
         """Between reviews, hundreds of stations a second shake harder, and few of them matter to a target."""

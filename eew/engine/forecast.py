@@ -14,6 +14,7 @@ from eew.engine.settings import ForecastSettings
 from eew.engine.types import DEFAULT_CHANCE, Forecast
 from eew.eta.traveltimes import TravelTimes
 from eew.eta.types import Target
+from eew.forecast.corrections import NO_CORRECTIONS, Corrections
 from eew.forecast.evidence import NO_EVIDENCE, Evidence, gather
 from eew.forecast.motion import Tables
 from eew.forecast.nearness import Nearness
@@ -77,6 +78,7 @@ class Forecaster:
         times: TravelTimes,
         predictor: Predictor,
         settings: ForecastSettings,
+        corrections: Corrections = NO_CORRECTIONS,
     ) -> None:
         self._targets = tuple(targets)
         self._network = network
@@ -87,8 +89,10 @@ class Forecaster:
         self._longitude = np.array([target.longitude for target in targets], dtype=np.float64)
         self._points = to_space(self._latitude, self._longitude)
         stated = np.array([target.vs30 or np.nan for target in targets], dtype=np.float64)
-        self._vs30 = np.where(np.isnan(stated), predictor.vs30_at(self._latitude, self._longitude), stated)
-        self._station_vs30 = predictor.vs30_at(network.latitude, network.longitude)
+        vs30 = np.where(np.isnan(stated), predictor.vs30_at(self._latitude, self._longitude), stated)
+        self._vs30, self._ln_site = corrections.under_targets(network, targets, vs30, predictor.settings.vs30)
+        vs30 = predictor.vs30_at(network.latitude, network.longitude)
+        self._station_vs30, self._station_ln_site = corrections.under_stations(network, vs30, predictor.settings.vs30)
         self._tables = Tables(predictor)
         self._spreading = Spreading(network, self._points, settings.plum_km)
         self._paths: WeakKeyDictionary[Location, _Paths] = WeakKeyDictionary()
@@ -153,8 +157,9 @@ class Forecaster:
     def _case(self, source: Location, size: Size, evidence: Evidence) -> Case:
         paths, stations = self._paths_from(source), evidence.stations
         plane_km = source.on_plane(self._network.points[stations])
-        at_stations = Places(plane_km, self._ln_ground(source, size, plane_km, self._station_vs30[stations]))
-        at_targets = Places(paths.plane_km, self._ln_ground(source, size, paths.plane_km, self._vs30))
+        by_vs30 = self._ln_ground(source, size, plane_km, self._station_vs30[stations])
+        at_stations = Places(plane_km, by_vs30 + self._station_ln_site[stations])
+        at_targets = Places(paths.plane_km, self._ln_ground(source, size, paths.plane_km, self._vs30) + self._ln_site)
         return Case(paths.table, source, size, evidence, at_stations, at_targets, self._nearness.of(stations))
 
     def _ln_ground(self, source: Location, size: Size, plane_km: Floats, vs30: Floats) -> Floats:

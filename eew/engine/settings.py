@@ -4,7 +4,7 @@ from pydantic import Field
 
 from eew.eta.settings import EtaSettings
 from eew.origin.settings import OriginSettings
-from eew.settings import Settings
+from eew.settings import ConfigPath, Settings
 from eew.shaking.settings import ShakingSettings
 from eew.trigger.settings import TriggerSettings
 
@@ -21,6 +21,8 @@ class ForecastSettings(Settings):
     one magnitude smaller and will shake it less. Shutdown triggers are not held back. 0 turns that off."""
     cover_below_magnitude: float = Field(6.0, ge=0, le=10)
     """An aftershock of this magnitude or more always brings its own warning."""
+    corrections: ConfigPath | None = None
+    """Station and site corrections, as `eew calibrate` writes them. A reload reads the file again."""
 
 
 class EngineSettings(Settings):

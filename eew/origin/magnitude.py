@@ -77,6 +77,7 @@ class Sizer:
         if not len(windows.sites):
             return
         magnitudes, quality = self._read(event, windows)
+        magnitudes += self.network.magnitude_correction[windows.sensors]
         # Where the first seconds have left the history, a peak once measured stands.
         old = np.array([event.readings.get(site, (np.nan, 0)) for site in windows.sites.tolist()])
         faded = (windows.p - NOISE_S < now - SPAN_S) & (old[:, 1] > 0)

@@ -75,6 +75,8 @@ class Network:
         """By sensor. Until then its amplitudes are not used, because its gain seems wrong."""
         self.gain_error = np.full(len(groups), np.nan)
         """By sensor: how many times too high it reads, where an earthquake has shown that."""
+        self.magnitude_correction = np.zeros(len(groups))
+        """By sensor: what is added to its reading of the magnitude."""
         self.sensor_ids = tuple(sensors)
         self._gains = [tuple(channel.sensitivity for _, channel in group) for group in groups]
 

@@ -13,6 +13,7 @@ from scipy.spatial import KDTree
 from eew.config import TOKEN_VARIABLE, Config
 from eew.engine.core import Engine
 from eew.errors import UserError
+from eew.forecast.corrections import read_corrections
 from eew.geo import to_space
 from eew.notify.checks import check_channels
 from eew.notify.signing import key_path, read_key
@@ -89,6 +90,8 @@ def _check_network(setup: Setup) -> Iterator[Finding]:
         yield Finding("warning" if setup.inventory.vertical.any() else "error", "stations", message)
     if unknown := trigger.station.keys() - setup.inventory.stations.keys():
         yield Finding("warning", "stations", f"[trigger.station] names {some(sorted(unknown))}, not in the inventory")
+    for doubt in read_corrections(setup.config.forecast.corrections).doubts(setup.inventory):
+        yield Finding("warning", "corrections", doubt)
     yield Finding("ok", "targets", some([target.name for target in setup.targets]))
     away_km = np.asarray(
         tree.query(to_space(*zip(*((t.latitude, t.longitude) for t in setup.targets), strict=True)))[0]

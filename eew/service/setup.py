@@ -9,6 +9,7 @@ from eew.engine.settings import EngineSettings
 from eew.errors import UserError
 from eew.eta.targets import read_targets
 from eew.eta.types import Target
+from eew.forecast.corrections import read_corrections
 from eew.replay.record import Record, check_targets, open_record
 from eew.shaking.maps.inputs import read_faults
 from eew.stations.inventory import read_inventory
@@ -55,6 +56,7 @@ def read_setup(config: Config, *, strict: bool = False) -> Setup:
             'there is no place to warn: set targets = "targets.csv" at the top of the file, or run eew init'
         )
     _check_console(config, targets)
+    read_corrections(config.forecast.corrections, strict=strict)
     return Setup(config, inventory, targets, records)
 
 
