@@ -7,7 +7,8 @@ demo: .venv/.installed
 	$(BIN)/eew replay
 
 test: .venv/.installed-dev
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile -m "not measure"
+	$(BIN)/pytest -m measure
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
