@@ -65,6 +65,12 @@ def test_youngs_matches_its_tables(shared, kind):
     assert_matches(pga.sigma, rows, "sigma_ln_pga")
 
 
+@pytest.mark.parametrize("vs30", [400, 1000])
+def test_a_very_deep_earthquake_shakes_less_the_deeper_it_is(vs30):
+    pga_g = predictor("youngs1997-intraslab").predict(7, 100, [230, 300, 450, 600, 700], vs30).pga_g
+    assert (np.diff(pga_g) < 0).all()
+
+
 def test_raghukanth_matches_its_table_and_the_guard_acts_only_past_the_turning_point(shared):
     rows = rows_of(shared, "raghukanth_iyengar2007_southern")
     case = Case(column(rows, "mag"), column(rows, "rhypo_km"), np.array(0.0), column(rows, "vs30_mps"))
