@@ -30,6 +30,10 @@ from eew.stations.types import Inventory
 from eew.trigger.types import Observations
 
 
+def _targets_of(forecasts: Iterable[Forecast]) -> list[Target]:
+    return [forecast.target for forecast in forecasts]
+
+
 class Decider:
     """The half of the engine that needs every station's observations in one place."""
 
@@ -137,7 +141,10 @@ class Decider:
             final = replace(last.solution, revision=last.solution.revision + 1, issued_at=now)
             update = Update(final, last.forecasts, event.state, event.reason)
         else:
-            outlook = self._weighed[event.id] = self._forecaster.of_event(event, now, self._weighed.get(event.id))
+            before = self._weighed.get(event.id)
+            outlook = self._weighed[event.id] = self._forecaster.of_event(event, now, before)
+            if last and before is None and _targets_of(last.forecasts) != _targets_of(outlook.forecasts):
+                self._levels[event.id] = np.zeros(0)  # Other targets' levels must not hold back the new ones' forecast.
             solution = self._solution(event, last, now, outlook.rupture)
             forecasts = self._cover.apply(solution, outlook.forecasts)
             levels = outlook.intensities

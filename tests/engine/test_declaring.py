@@ -172,6 +172,15 @@ def test_a_reload_in_mid_earthquake_loses_nothing():
     assert any(alert.forecast.target.name == "new" for alert in result.alerts)
 
 
+def test_a_target_that_takes_anothers_place_in_mid_earthquake_is_warned():
+    record = simulate([source(6)], network(RING[:4]), duration_s=50)
+    steps = list(batches(record))
+    result = Run(record.inventory, [Target("old", *place(150, 0))]).feed(s for s in steps if s[0] < T0 + 25)
+    result.engine.reconfigure(record.inventory, [Target("new", *place(0, 150))])
+    result.feed(s for s in steps if s[0] >= T0 + 25)
+    assert [alert.forecast.target.name for alert in result.alerts if alert.kind == "warning"] == ["old", "new"]
+
+
 def test_an_engine_with_nothing_to_watch_or_to_warn_runs():
     empty = Run(network([]))
     assert empty.engine.step([Packet("XX.S0..HNZ", T0, 100.0, np.zeros(25))], T0 + 1).updates == ()
