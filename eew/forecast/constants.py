@@ -5,7 +5,8 @@ from typing import NamedTuple
 BETWEEN_EVENTS = 0.35
 """Published (Akkar et al. 2014, Boore et al. 2014): the scatter that all sites share in one earthquake."""
 REGIONAL, LOCAL = 0.4, 0.55
-"""Chosen: the scatter that neighbours share, and that of one site alone. Their sum is the published 0.68."""
+"""Chosen: the scatter that neighbours share, and that of one site alone. In quadrature they give 0.68, and Akkar et al.
+2014 give 0.65 within one earthquake."""
 REGIONAL_KM, LOCAL_KM = 25.0, 0.5
 """Chosen: the distances at which those two correlations have fallen to 1/e."""
 ATTENUATION, PIVOT_KM = 0.3, 20.0
@@ -15,7 +16,7 @@ RISE_KM = 70.0
 BAND_LOSS = 0.15
 """Measured: what the engine's 10 Hz low-pass takes from the PGA of a complete record."""
 VERTICAL_LOSS = 0.5
-"""Published (Newmark and Hall 1982): the vertical's peak is about two thirds of a horizontal's."""
+"""Chosen: the vertical's peak is 0.6 of the larger horizontal's. Newmark and Hall 1982 give about two thirds."""
 READING_ERROR, VELOCITY_SENSOR_ERROR = 0.25, 0.3
 """Chosen: the error of a complete record's PGA, and what a velocity sensor's narrower band adds to it."""
 
