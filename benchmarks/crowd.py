@@ -45,7 +45,8 @@ async def _flood(url: str, seconds: float) -> Counter[str]:
             quake = dict(zip(("latitude", "longitude"), synthetic.CENTRE, strict=True))
             async with aiohttp.ClientSession(url, connector=connector) as own:
                 made = await own.post("/api/scenarios", json=quake | {"depth_km": 8, "magnitude": 6 + number / 1000})
-                got["maps"] += (await own.get(f"{made.headers['Location']}/shakemap.png")).ok
+                async with own.get(f"{made.headers['Location']}/shakemap.png") as picture:
+                    got["maps"] += bool(await picture.read()) and picture.ok
 
     with contextlib.suppress(TimeoutError):
         async with aiohttp.ClientSession(url) as session, asyncio.timeout(seconds):

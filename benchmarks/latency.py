@@ -51,7 +51,7 @@ async def serving(stage: Stage) -> AsyncIterator[tuple[Machine, int]]:
                 await children.stop()
 
 
-def _observe(machine: Machine) -> SentAt:
+def _observe(machine: Machine, deciding_s: list[float]) -> SentAt:
     """On one machine the detector steps at the time of the batch that was picked."""
     sent_at, oldest = {}, {}
     picker, decider = machine.ingest._picker, machine.detector.decider
@@ -62,7 +62,9 @@ def _observe(machine: Machine) -> SentAt:
         return pick(packets, now)
 
     def timed_decide(seen: Observations, now: float) -> Step:
+        began = time.perf_counter()
         step, since = decide(seen, now), min(oldest.values(), default=now)
+        deciding_s.extend([time.perf_counter() - began] * bool(step.updates))
         oldest.clear()
         sent_at.update({(u.solution.event_id, u.solution.revision): since for u in step.updates})
         return step
@@ -74,7 +76,8 @@ def _observe(machine: Machine) -> SentAt:
 async def _serve(stage: Stage, loaded: bool) -> tuple[SentAt, float, str]:
     """Gives the share of a core that the service took before the earthquake, and what else was seen, too."""
     async with serving(stage) as (machine, port):
-        sent_at = _observe(machine)
+        deciding_s: list[float] = []
+        sent_at = _observe(machine, deciding_s)
         await until(lambda: not loaded or machine.deliver.facts()["slots"] == 0)
         assert time.time() < stage.start + 2, "the service was not ready when the stations began"
         await asyncio.sleep(stage.start - time.time())
@@ -89,6 +92,10 @@ async def _serve(stage: Stage, loaded: bool) -> tuple[SentAt, float, str]:
             f"{await _webhooks(machine.store)}\n    {(await public.communicate())[0].decode().strip()}"
             if public
             else ""
+        )
+        median, worst = 1000 * np.percentile(deciding_s, [50, 100])
+        print(
+            f"  the engine's {len(deciding_s)} steps that made a revision: median {median:.1f} ms, worst {worst:.1f} ms"
         )
         return sent_at, share, seen
 

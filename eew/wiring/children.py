@@ -9,7 +9,9 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from eew.bus.core import Topic
+from eew.replay.record import Record
 from eew.service import child
+from eew.stations.types import Inventory
 from eew.wiring.child_roles import BULK, WEB, Brief
 from eew.wiring.machine import Machine
 
@@ -105,6 +107,12 @@ class Children:
     def _brief(self, name: str, sockets: list[int]) -> bytes:
         """A child is given the setup in force, which the files may no longer hold, without a replay's waveforms."""
         setup = self._node.setup
-        records = {label: replace(record, traces=(), summaries=()) for label, record in setup.records.items()}
+        # Copies, since an inventory that is in use fills its caches while it is being pickled.
+        own, nothing = Inventory(setup.inventory), Inventory(())
+        records = {
+            label: Record(one.name, nothing, (), synthetic=one.synthetic) for label, one in setup.records.items()
+        }
         key, level = self._machine.key.private_bytes_raw(), logging.getLogger("eew").getEffectiveLevel()
-        return pickle.dumps(tuple(Brief(name, replace(setup, records=records), self._node.reread, key, sockets, level)))
+        return pickle.dumps(
+            tuple(Brief(name, replace(setup, inventory=own, records=records), self._node.reread, key, sockets, level))
+        )
