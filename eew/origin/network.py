@@ -86,13 +86,17 @@ class Network:
     def carry_over(self, other: "Network") -> None:
         """Keep what the same channels recorded under an earlier inventory."""
         old = np.array([other.channel_index.get(name, -1) for name in self.channel_index], dtype=np.intp)
-        self.history.carry_over(other.history, old)
         # A gain that has been corrected is trusted again.
         known = {key: sensor for sensor, key in enumerate(zip(other.sensor_ids, other._gains, strict=True))}
         for sensor, key in enumerate(zip(self.sensor_ids, self._gains, strict=True)):
             if (before := known.get(key)) is not None:
                 self.doubted_until[sensor] = other.doubted_until[before]
                 self.gain_error[sensor] = other.gain_error[before]
+        # What it recorded with the wrong gain would put it in doubt again, or be believed.
+        doubted = {other.sensor_ids[sensor] for sensor in np.flatnonzero(other.doubted_until > -np.inf).tolist()}
+        corrected = np.array([name in doubted for name in self.sensor_ids], np.bool_) & (self.doubted_until == -np.inf)
+        old[corrected[self.sensor_of_channel]] = -1
+        self.history.carry_over(other.history, old)
 
     def distances_km(self, point: Floats, stations: ArrayLike | slice = slice(None)) -> Floats:
         """From a point given by ``to_space`` to stations, along the surface."""

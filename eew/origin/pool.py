@@ -33,6 +33,8 @@ class Pool:
         self.strays.carry_over(other.strays, new_stations)
         self.onsets = [onset for onset in other.onsets if onset.move_to(self._network)]
         self._counted = sum(onset.channel >= 0 for onset in other.onsets[: other._counted])
+        self._newest = {name: onset for name, onset in other._newest.items() if onset.move_to(self._network)}
+        self._young = [onset for onset in other._young if onset.channel >= 0]
 
     def admit(self, picks: Sequence[Pick], now: float) -> list[Onset]:
         """Start following new picks."""
