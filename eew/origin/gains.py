@@ -69,6 +69,7 @@ def check_gains(fitter: Fitter, event: Event, onsets: Sequence[Onset], now: floa
     wrong = high | ((most < 1 / TOO_LOW) & (count > 1) & (span_s >= SURE_S))
     reported = np.isfinite(network.gain_error[sensors])
     cleared = ~wrong & (count > 0) & (~reported | (long_enough & (least < TOO_HIGH_IF_NOISY) & (most > 2 / TOO_LOW)))
+    cleared &= ~((network.doubted_until[sensors] > now) & _upheld(seen))
     network.doubted_until[sensors[cleared]], network.gain_error[sensors[cleared]] = -np.inf, np.nan
 
     for row in np.flatnonzero(wrong).tolist():
@@ -88,6 +89,11 @@ def check_gains(fitter: Fitter, event: Event, onsets: Sequence[Onset], now: floa
             rows[row][1].scale = 1.0
     for station in network.station_of_sensor[sensors[high]].tolist():
         event.shaken.pop(station, None)
+
+
+def _upheld(seen: _Comparison) -> NDArray[np.bool_]:
+    """Whether a sensor reads too high by every witness but those that have only just picked, and know too little."""
+    return np.asarray(np.fmin.reduce(np.where(seen.span_s >= FRAME_S, seen.least, np.nan), axis=1) > TOO_HIGH)
 
 
 def _report(network: Network, sensor: int, witnesses: Indices, factor: float, event: Event, now: float) -> Note:

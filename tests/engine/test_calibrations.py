@@ -53,3 +53,10 @@ def test_a_wrong_gain_far_from_the_source_does_not_warn_its_own_town():
     highest = [max(update.forecasts[0].mmi for update in one.updates) for one in (reference, result)]
     assert highest[1] < highest[0] + 0.3
     assert [note.subject for note in result.said("wrong gain")] == ["XX.S8"]
+
+
+def test_a_witness_that_has_only_just_picked_does_not_clear_a_wrong_gain():
+    record = simulate([source(5, 3, 3)], network(RING[:4]), start=T0 - 12, duration_s=20)
+    results = run(record), run(misread(record, "S0", 100))
+    highest = [max(update.forecasts[0].mmi for update in one.updates) for one in results]
+    assert highest[1] < highest[0] + 1
