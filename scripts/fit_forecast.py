@@ -34,7 +34,7 @@ import trial  # noqa: E402
 
 NAMES = (*Fitted._fields, "first_second")
 START = np.array([0.2, 1.6, 0.5, 2.0, 0.5, 0.5, 2.0, 0.6])
-LATITUDE = np.array([0.3, 0.3, 0.3, 1.0, 0.2, 0.2, 1.0, 0.3])
+LATITUDE = np.array([0.3, 0.3, 0.3, 1.5, 0.2, 0.2, 1.0, 0.3])
 """How far each constant may move from its start at the cost of one figure missed by one tolerance."""
 
 FIGURES = "f1 precision recall cautious_precision cautious_recall gross pga_bias pga_error miscalibration".split()  # noqa: SIM905
@@ -66,18 +66,22 @@ class Run:
     """The targets that have an accelerometer."""
     moments: list[tuple[float, Case, Floats]]
     """The time, what the forecast was made from, and the shaking that had spread from neighbours."""
+    unsampled: Floats | float = 0.0
+    """What the forecasts between those moments add to the sums, with the constants that the run was played with."""
 
 
 def capture(record: Path, condition: str) -> list[Run]:
     """Play one record through the engine, and keep what its forecasts were made from."""
     runs: list[Run] = []
     seen: list[tuple[float, Case, Floats]] = []
+    given: list[tuple[Floats, Floats]] = []
     of_event = Forecaster.of_event
 
     def watch(self: Forecaster, event: Event, now: float, last: Outlook | None) -> Outlook:
         outlook = of_event(self, event, now, last)
         if event.size is not None:
             seen.append((now, self._case(event.location, event.size, outlook.evidence), self._from_neighbours(event)))
+            given.append((outlook.ln_pga, np.array([forecast.sigma for forecast in outlook.forecasts])))
         return outlook
 
     def keep(_events: Any, _quake: Any, second_p: float, sites: Any, truth: Any) -> dict[str, Any]:
@@ -89,8 +93,13 @@ def capture(record: Path, condition: str) -> list[Run]:
             chosen = np.unique(np.searchsorted(times, wanted, "right") - 1)
             ln_pga, reached = np.log([peak for peak, _ in peaks]), np.array([[*at.values()] for _, at in peaks])
             moments = [seen[n] for n in chosen[chosen >= 0]]
-            runs.append(Run(record.name, condition, second_p, ln_pga, reached, measured, moments))
+            run = Run(record.name, condition, second_p, ln_pga, reached, measured, moments)
+            every = np.array(given)[:, :, measured]
+            sampled = chosen[chosen >= 0]
+            run.unsampled = count(run, times, every, 0) - count(run, times[sampled], every[sampled], 0)
+            runs.append(run)
         seen.clear()
+        given.clear()
         return {}
 
     with mock.patch.object(Forecaster, "of_event", watch), mock.patch.object(trial, "judge", keep):
@@ -99,19 +108,23 @@ def capture(record: Path, condition: str) -> list[Run]:
 
 
 def tally(run: Run, values: Floats, blur: float) -> Floats:
+    """The run's sums with these constants."""
+    fitted, times, forecasts = Fitted(*values[:-1]), np.array([moment[0] for moment in run.moments]), []
+    for _, case, ln_nearby in run.moments:
+        found = infer(case._replace(size=replace(case.size, first_second=values[-1])), fitted)
+        forecasts.append((np.maximum(found.ln_median, ln_nearby)[run.measured], found.sigma[run.measured]))
+    return count(run, times, np.array(forecasts), blur) + run.unsampled
+
+
+def count(run: Run, times: Floats, forecasts: Floats, blur: float) -> Floats:
     """The sums behind the trial's figures. With ``blur``, each threshold is a slope, so that they can be fitted."""
 
     def over(excess: Floats, width: float) -> Floats:
         return np.asarray(expit(excess / (width * blur)) if blur else excess >= 0, dtype=np.float64)
 
-    fitted, times, forecasts = Fitted(*values[:-1]), np.array([moment[0] for moment in run.moments]), []
-    for _, case, ln_nearby in run.moments:
-        found = infer(case._replace(size=replace(case.size, first_second=values[-1])), fitted)
-        forecasts.append((np.maximum(found.ln_median, ln_nearby)[run.measured], found.sigma[run.measured]))
-    ln_median, sigma = np.array(forecasts).transpose(1, 0, 2)
+    ln_median, sigma = forecasts.transpose(1, 0, 2)
     deviates = (ln_median[..., None] - LN_LEVELS) / sigma[..., None]
-    since = np.append(times[0], (times[1:] + times[:-1]) / 2)
-    highest = np.where(since[:, None, None] < run.reached, deviates, -9).max(axis=0)
+    highest = np.where(times[:, None, None] < run.reached, deviates, -9).max(axis=0)
     fair = run.reached > run.second_p + trial.REACTION_S
     shaken, spared = fair & np.isfinite(run.reached), np.isinf(run.reached)
     called, cautious = over(highest, 0.08), over(highest - ndtri(trial.CAUTIOUS), 0.08)

@@ -26,15 +26,15 @@ class Fitted(NamedTuple):
 
     offset: float = 0.26
     """The larger horizontal's PGA over the ground-motion model's median."""
-    s_over_p: float = 1.5
+    s_over_p: float = 1.51
     """The peak of S over the peak of P."""
     geophone_loss: float = 0.77
     """How much less of every wave a sensor with no horizontals records."""
-    rise: float = 1.91
+    rise: float = 2.7
     """Near the source, a wave peaks this many times sooner than the rupture ends."""
-    unseen_own: float = 0.6
+    unseen_own: float = 0.58
     """One station's error, as a share of the growth that is still expected there."""
-    unseen_common: float = 0.48
+    unseen_common: float = 0.44
     """The same, for the error that all stations share."""
     first_moments: float = 2.0
     """One station's further error after one second of P. It falls in proportion to the time."""
