@@ -174,7 +174,8 @@ def improve(runs: list[Run], values: Floats, sums: Callable[[Floats], Floats], w
         shortfalls = (np.array([*REQUIRED.values()]) - figures(sums(other) * kept, runs)) / TOLERANCES
         return np.append(np.logaddexp(0, 2 * shortfalls + 1) / 2, [(other - START) / LATITUDE, 3 * step / LATITUDE])
 
-    return np.asarray(values + least_squares(costs, 0 * values).x)
+    # A figure that is far out of reach must not pull the others from theirs.
+    return np.asarray(values + least_squares(costs, 0 * values, loss="cauchy").x)
 
 
 def show(title: str, tallies: list[Floats], runs: list[Run]) -> None:

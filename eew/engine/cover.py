@@ -16,7 +16,7 @@ MIN_STATIONS = 3
 
 
 class Cover:
-    """Remembers the highest intensity of which each target was warned in recent earthquakes."""
+    """Remembers the highest median intensity that each warned target was told in recent earthquakes."""
 
     def __init__(self, settings: ForecastSettings) -> None:
         self._settings = settings
@@ -31,7 +31,7 @@ class Cover:
         if update.state == "cancelled" or solution.stations < MIN_STATIONS:
             return
         warned = np.flatnonzero(levels[1] >= WARNED_MMI)
-        for index, mmi in zip(warned.tolist(), levels[1, warned].tolist(), strict=True):
+        for index, mmi in zip(warned.tolist(), levels[0, warned].tolist(), strict=True):
             name = update.forecasts[index].target.name
             strong[name] = max(mmi, strong.get(name, 0))
         if strong:

@@ -146,8 +146,8 @@ class Decider:
             if last and before is None and _targets_of(last.forecasts) != _targets_of(outlook.forecasts):
                 self._levels[event.id] = np.zeros(0)  # Other targets' levels must not hold back the new ones' forecast.
             solution = self._solution(event, last, now, outlook.rupture)
-            forecasts = self._cover.apply(solution, outlook.forecasts)
             levels = outlook.intensities
+            forecasts = self._cover.apply(solution, outlook.forecasts)
             if forecasts is not outlook.forecasts:
                 levels = levels * [forecast.covered_by is None for forecast in forecasts]
             if last and not worth_issuing(solution, levels, last.solution, self._levels[event.id], now - event.began):

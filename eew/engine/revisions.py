@@ -9,7 +9,7 @@ from eew.origin.types import Solution
 QUICK_S = 10.0
 """For this long a material change is issued at once or, with many stations, five times a second. Later, one a second
 is. A forecast that jumps never waits."""
-MATERIAL_MMI = 0.15
+MATERIAL_MMI, UNNOTICED_MMI = 0.15, 0.02
 FELT_MMI = 2.0
 
 
@@ -19,7 +19,7 @@ def worth_issuing(new: Solution, levels: Floats, old: Solution, before: Floats, 
         return True
     rise = np.where(np.maximum(levels, before) >= FELT_MMI, levels - before, 0)
     # A target that rises through a half step, or far, may have reached someone's threshold.
-    if (rise > np.where(np.floor(2 * levels) > np.floor(2 * before), 0.02, 2 * MATERIAL_MMI)).any():
+    if (rise > np.where(np.floor(2 * levels) > np.floor(2 * before), UNNOTICED_MMI, 2 * MATERIAL_MMI)).any():
         return True
     spacing_s = 1 if age_s > QUICK_S else REVIEW_S if old.stations >= MANY else 0
     if 0 <= new.issued_at - old.issued_at < spacing_s:
@@ -32,4 +32,5 @@ def worth_issuing(new: Solution, levels: Floats, old: Solution, before: Floats, 
         or distance_km(new.latitude, new.longitude, old.latitude, old.longitude) >= 1 + 0.1 * new.uncertainty_km
         or (new.rupture is None) != (old.rupture is None)
         or (np.abs(rise) >= MATERIAL_MMI).any()
+        or (new.issued_at - old.issued_at >= 1 and (rise > UNNOTICED_MMI).any())
     )

@@ -24,19 +24,19 @@ READING_ERROR, VELOCITY_SENSOR_ERROR = 0.25, 0.3
 class Fitted(NamedTuple):
     """Fitted to real earthquakes by ``scripts/fit_forecast.py``."""
 
-    offset: float = 0.26
+    offset: float = 0.21
     """The larger horizontal's PGA over the ground-motion model's median."""
-    s_over_p: float = 1.51
+    s_over_p: float = 1.49
     """The peak of S over the peak of P."""
-    geophone_loss: float = 0.77
+    geophone_loss: float = 0.76
     """How much less of every wave a sensor with no horizontals records."""
-    rise: float = 2.7
+    rise: float = 2.73
     """Near the source, a wave peaks this many times sooner than the rupture ends."""
-    unseen_own: float = 0.58
+    unseen_own: float = 0.56
     """One station's error, as a share of the growth that is still expected there."""
-    unseen_common: float = 0.44
+    unseen_common: float = 0.45
     """The same, for the error that all stations share."""
-    first_moments: float = 2.0
+    first_moments: float = 2.15
     """One station's further error after one second of P. It falls in proportion to the time."""
 
 

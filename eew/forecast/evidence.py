@@ -18,6 +18,7 @@ from eew.trigger.types import ACCELERATION, FRAME_S
 FIRST_SITES, MAX_SITES = 32, 48
 """The first sites are all used. A larger network's later ones are thinned, to cover every direction and distance."""
 MIN_SNR = 1.5
+"""Chosen: a peak that stands less above the background says nothing of the earthquake."""
 GAP_ERROR = 3.0
 """Chosen: a peak may have fallen in a gap. The error of its logarithm is this times the share that is missing."""
 CROWD_ERROR = 1.5

@@ -13,9 +13,10 @@ from eew.shaking.rupture import RUPTURE_KM_S, rupture_length_km
 from eew.shaking.settings import ModelName
 
 P_KM_S, S_KM_S = 6.0, 3.5
+"""Chosen, as usual for the crust. They only say how soon the waves from the far end of a rupture come."""
 SMALL_FALL = 1.0
-"""Chosen. Below the magnitudes that a model was made from, ln PGA falls faster than it says, by this much a unit,
-because a small source's corner frequency rises past what the crust lets through."""
+"""Chosen. Below the magnitudes that a model was made from, and below M4, ln PGA falls faster than the model says, by
+this much a unit. A small source's corner frequency rises past what the crust lets through."""
 SMALL_MAGNITUDE = 4.0
 NEARER_SHARE = 0.3
 """By geometry: averaged over all directions, a distant place is this share of the length nearer to a rupture than to
@@ -59,7 +60,8 @@ def _layer(predictor: Predictor, depth_km: float) -> Floats:
         nearer_km = NEARER_SHARE * rupture_length_km(magnitudes)
         distances_km = distances_km + nearer_km * (distances_km + nearer_km / 3) / (distances_km + nearer_km)
     too_small = np.minimum(magnitudes - min(model.magnitudes[0], SMALL_MAGNITUDE), 0)
-    return np.asarray(predictor.estimates(magnitudes, distances_km, depth_km)[0].ln_median + SMALL_FALL * too_small)
+    ln_pga = predictor.estimates(magnitudes, distances_km, depth_km)[0].ln_median + SMALL_FALL * too_small
+    return np.asarray(np.maximum.accumulate(ln_pga))  # Some models fall beside a great earthquake as it grows.
 
 
 @inlined

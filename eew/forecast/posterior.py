@@ -19,7 +19,7 @@ from eew.origin.quantiles import median
 from eew.origin.size import Size
 
 KEPT = 48
-"""Scenarios that are carried to the targets, drawn in proportion to their weights."""
+"""Chosen: so many scenarios are carried to the targets. The median then errs by about 4% from their sampling."""
 OUTLIER_SIGMAS = 3.0
 """Chosen: a station that differs from the others by more than this soon loses its weight, as its gain may be wrong."""
 

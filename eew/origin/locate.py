@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from eew.eta.traveltimes import TravelTimes
-from eew.geo import Floats, from_plane, to_space
+from eew.geo import EARTH_RADIUS_KM, Floats, from_plane, to_space
 from eew.origin import prior, search
 from eew.origin.prior import Seismicity, Zone
 from eew.origin.quantiles import quantile
@@ -128,6 +128,7 @@ class Location:
         While the source is uncertain, the first two err early.
         """
         distances, depths_km = _apart(self.sample_points[::3], points), self.sample_depths_km[::3, None]
+        distances = 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(distances / (2 * EARTH_RADIUS_KM), 1))
         origins = self.sample_times[::3, None]
         p = np.sort(
             (origins[::3] + times.p(distances[::3], depths_km[::3])).T.copy()

@@ -22,6 +22,8 @@ STATION_SCATTER = 0.35
 NEAR_FIELD_KM, NEAR_FIELD_ERROR = 15.0, 0.4
 """Chosen: beside the fault, amplitudes follow the nearest slip and not the whole rupture. The error of a reading there,
 and the distance at which it has halved."""
+CODA_ERROR = 0.35
+"""Chosen: the further error of an aftershock that is read in the coda of other earthquakes."""
 LOCATION_SHARE = 0.7
 """Chosen: of the error that an uncertain location brings. The location's own prior already prefers small sources."""
 MAGNITUDE_PER_DECADE = 1.38
@@ -98,7 +100,7 @@ class Sizer:
         if event.in_sequence and windows.end[nearest] > windows.s[nearest] + 2 and not windows.cut_short[nearest]:
             # Among crowded aftershocks a distant station's waves may be another's. The nearest one's are not.
             magnitude = min(magnitude, float(magnitudes[nearest]) + 2 * STATION_SCATTER)
-        scatter = math.hypot(error, self._by_place(event, windows, best, weights))
+        scatter = math.hypot(error, self._by_place(event, windows, best, weights), CODA_ERROR * event.minor_aftershock)
         age_s = (self.network.history.until[windows.components[:, 0]] - windows.p).max()
         event.size = Size(magnitude, scatter, float(heard_s.max()), float(age_s), judge_growth(self.network, windows))
 

@@ -21,7 +21,7 @@ SHOWN_SCATTER = 0.4
 SCALE_ERROR = 0.25
 """Chosen: how far the relations miss with many stations. They were regressed on real earthquakes, so this part of the
 error already allows for how rare large ones are, and does not draw a reading down."""
-FIRST_SECOND = 0.46
+FIRST_SECOND = 0.45
 """Fitted: the extra error of a reading that rests on one second of P. It falls in proportion to the time."""
 GROWTH_COUNTS_S = 12.0
 """Chosen: P's growth counts in full for this long, and not at all after twice as long. By then the amplitudes say

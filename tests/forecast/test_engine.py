@@ -1,9 +1,12 @@
 """Forecasts as the engine gives them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from eew.api import Engine, EngineSettings, Target, open_record
+from eew.engine.cover import Cover
 from eew.engine.revisions import worth_issuing
 from eew.engine.types import Update
 from eew.forecast.spreading import Spreading
@@ -92,3 +95,24 @@ def test_a_real_rupture_grows_along_its_fault(shared, name, strike_deg, least_km
     assert abs(ruptures[-1].strike_deg - strike_deg) < 25
     assert least_km < ruptures[-1].length_km < 4 * least_km
     assert ruptures[0].length_km <= ruptures[-1].length_km + 15
+
+
+def test_a_small_rise_is_issued_within_a_second():
+    old, before, after = by_hand([], 6).solution, np.array([[5.2], [5.72]]), np.array([[5.2], [5.78]])
+    assert [worth_issuing(replace(old, issued_at=T0 + s), after, old, before, 60) for s in (0.5, 1)] == [False, True]
+
+
+def test_a_larger_earthquake_never_shakes_less():
+    town = [Target("town", *place(10, 0))]
+    peaks_g = [by_hand(town, magnitude, model="akkar2014").forecasts[0].pga_g for magnitude in (6, 7, 8, 9, 9.5)]
+    assert peaks_g == sorted(peaks_g)
+
+
+@pytest.mark.parametrize(("east_km", "covered"), [(16, False), (70, True)])
+def test_an_aftershock_is_covered_only_where_it_will_shake_less(east_km, covered):
+    cover, town = Cover(EngineSettings().forecast), [Target("town", *place(0, 0))]
+    main, after = by_hand(town, 6.8, place(70, 0)), by_hand(town, 5.5, place(east_km, 0))
+    levels = np.array([[main.forecasts[0].mmi], [main.forecasts[0].mmi_at(0.2)]])
+    cover.remember(replace(main, solution=replace(main.solution, event_id="main", stations=9)), levels)
+    (forecast,) = cover.apply(replace(after.solution, origin_time=T0 + 100), after.forecasts)
+    assert (forecast.covered_by == "main") == covered
