@@ -25,6 +25,12 @@ TRAIN_KM, TRAIN_KM_S, TRAIN_EARLY_S = 300.0, 3.0, 15.0
 """Chosen. The wave train reaches this far at this speed, and a poor location may lie this long before the origin."""
 LARGER_BY = 0.5
 """What is larger than a closed earthquake by this magnitude is not its wave train."""
+SMALL, MUCH_LARGER_BY = 5.5, 1.0
+"""Chosen. The wave train of an earthquake that settled below the first magnitude does not read this much larger."""
+SETTLING_S, SETTLING_REVISIONS = 10.0, 3
+"""Chosen. A magnitude has settled after this time and twice its rupture's duration, and after this many revisions."""
+GREAT, GREAT_FIRST_READS = 8.0, 4.5
+"""Chosen. A great earthquake reads 6 for its first ten seconds, and up to 1.5 less in the first of them."""
 RISE_MMI = 0.05
 REMEMBERED_S = 2 * 3600.0
 MOST_EVENTS = 1000
@@ -46,7 +52,7 @@ class Report:
     update: Update
     status: Status
     detector: str | None = None
-    """``None`` for an operator's."""
+    """One engine of one process, or ``None`` for an operator's."""
     number: int = 0
     """Rises with each report of a detector."""
     unbroken_since: float = -math.inf
@@ -62,11 +68,15 @@ class Report:
 class _Event:
     news: EventNews
     opened_at: float
+    measured: Update
+    """The newest revision that came from its origin, without what its wave train has added."""
     followed: str | None = None
     reports: dict[str | None, Report] = field(default_factory=dict)
     """The newest of each detector that has its origin."""
     from_train: dict[tuple[str | None, str], Report] = field(default_factory=dict)
     """The newest under each id that a detector has given to its wave train."""
+    saw_start: set[str | None] = field(default_factory=set)
+    """The detectors that had its first waves, whatever data they have lost since."""
     disproved: bool = False
     """A detector cancelled it, so the same picks may yet be declared anew."""
 
@@ -77,6 +87,16 @@ class _Event:
     def following(self, live: Collection[str]) -> list[Report]:
         """The reports of the live detectors that still follow it."""
         return [r for r in self.reports.values() if r.detector in live and r.update.state == "active"]
+
+    def has_train(self, live: Collection[str]) -> bool:
+        """Whether a live detector still reports its wave train."""
+        return any(r.detector in live and r.update.state == "active" for r in self.from_train.values())
+
+    def note(self, report: Report) -> None:
+        """Keep a report of its origin."""
+        self.reports[report.detector] = report
+        if not _missed_start(report, self):
+            self.saw_start.add(report.detector)
 
 
 class Catalog:
@@ -89,7 +109,7 @@ class Catalog:
 
     def restore(self, news: EventNews) -> None:
         """Know an earthquake from before this process started."""
-        self._events[news.event_id] = _Event(news, news.update.solution.issued_at)
+        self._events[news.event_id] = _Event(news, news.update.solution.issued_at, news.update)
 
     def latest(self, event_id: str) -> EventNews | None:
         """An earthquake's newest revision, by any of its ids."""
@@ -111,8 +131,11 @@ class Catalog:
             return self._from_train(event, report, live)
         if report.update.state != "active":
             return None
+        for other in self._events.values():
+            other.from_train.pop((report.detector, report.event_id), None)
         event = self._open(report)
-        event.followed, event.reports[report.detector] = report.detector, report
+        event.followed = report.detector
+        event.note(report)
         return event.news
 
     def tick(self, now: float, live: Collection[str]) -> list[EventNews]:
@@ -122,8 +145,7 @@ class Catalog:
             following = event.following(live)
             if following and event.followed not in (report.detector for report in following):
                 made.append(self._weigh(event, max(following, key=lambda r: _knowledge(r.update)), live))
-            in_train = any(r.detector in live and r.update.state == "active" for r in event.from_train.values())
-            if not (following or in_train) and now >= _passed_at(event.news.update):
+            if not (following or event.has_train(live)) and now >= passed_at(event.news.update, event.measured):
                 last = event.news.update
                 made.append(
                     _revise(event, replace(last, solution=replace(last.solution, issued_at=now), state="ended"))
@@ -170,7 +192,7 @@ class Catalog:
         last = event.reports.get(report.detector)
         if last and last.number >= report.number:
             return None
-        event.reports[report.detector] = report
+        event.note(report)
         return self._weigh(event, report, live) if event.is_open else None
 
     def _weigh(self, event: _Event, report: Report, live: Collection[str]) -> EventNews | None:
@@ -182,6 +204,8 @@ class Catalog:
         if update.state != "active":  # It closes when no detector that knows as much still follows it.
             if update.state == "cancelled" and report.unbroken_since > event.opened_at:
                 return None  # The stations that failed to confirm it may only have gone unheard.
+            if update.state == "ended" and event.has_train(live):
+                return None
             if not knows_enough or any(o.update.solution.stations >= update.solution.stations for o in others):
                 return None
             event.disproved = update.state == "cancelled"
@@ -190,7 +214,7 @@ class Catalog:
                 return None
         elif not knows_enough:
             return _raise(event, update)
-        event.followed = report.detector
+        event.followed, event.measured = report.detector, update
         return _revise(event, update)
 
     def _from_train(self, event: _Event, report: Report, live: Collection[str]) -> EventNews | None:
@@ -224,13 +248,30 @@ def _knowledge(update: Update) -> tuple[int, int]:
     return update.solution.stations, sum(int(2 * (forecast.mmi or 0)) for forecast in update.forecasts)
 
 
-def _train_s(update: Update) -> float:
-    """How long the source's surroundings shake: 40 s and four times the rupture's duration, as in the engine."""
-    return float(40 + 4 * 10 ** (0.5 * min(max(_size(update), 5.5), 9) - 2.3))
+def _rupture_s(magnitude: float) -> float:
+    return float(10 ** (0.5 * min(magnitude, 9) - 2.3))
 
 
-def _passed_at(update: Update) -> float:
-    train_s = 0 if update.solution.method == "manual" else _train_s(update)
+def _has_settled(update: Update) -> bool:
+    """An engine revises only what has changed, so the last revision of a minor earthquake may be an early one."""
+    solution, size = update.solution, _size(update)
+    if solution.magnitude is None or solution.revision < SETTLING_REVISIONS:
+        return False
+    return size < GREAT_FIRST_READS or solution.issued_at - solution.origin_time >= SETTLING_S + 2 * _rupture_s(size)
+
+
+def _train_s(update: Update, measured: Update) -> float:
+    """How long the source's surroundings shake: 40 s and four times the rupture's duration, as in the engine.
+
+    An earthquake that was last measured while it could still be growing may have become a great one.
+    """
+    may_be_great = update.state != "cancelled" and _size(measured) >= GREAT_FIRST_READS and not _has_settled(measured)
+    return 40 + 4 * _rupture_s(max(_size(update), GREAT if may_be_great else SMALL))
+
+
+def passed_at(update: Update, measured: Update) -> float:
+    """When an earthquake that no detector follows is over. ``measured`` is its last revision from its origin."""
+    train_s = 0 if update.solution.method == "manual" else _train_s(update, measured)
     return max([update.solution.origin_time + train_s, *(forecast.shaking_ends for forecast in update.forecasts)])
 
 
@@ -242,19 +283,33 @@ def _missed_start(report: Report, event: _Event) -> bool:
     return report.unbroken_since > event.news.update.solution.origin_time - WARM_UP_S
 
 
+def _outgrows(report: Report, event: _Event) -> bool:
+    """Whether it is too large to be the earthquake's wave train. Sizes start low, so each revision is asked anew."""
+    if not event.is_open:
+        return _size(report.update) > _size(event.news.update) + LARGER_BY
+    size = _size(event.measured)
+    return size < SMALL and _has_settled(event.measured) and _size(report.update) > size + MUCH_LARGER_BY
+
+
+def _kept_track(report: Report, event: _Event) -> bool:
+    """Whether its detector saw the earthquake begin, and has gone on revising it since the last gap in the data."""
+    last = event.reports[report.detector] if report.detector in event.saw_start else None
+    return last is not None and last.update.state == "active" and last.unbroken_since >= report.unbroken_since
+
+
 def _is_train(event: _Event, report: Report) -> bool:
     known, origin = event.news.update, _origin(report.update)
-    if event.disproved or (not event.is_open and _size(report.update) > _size(known) + LARGER_BY):
+    if event.disproved or _outgrows(report, event):
         return False
     if (report.detector, report.event_id) in event.from_train:
         return True
     if _missed_start(report, event):
-        if origin.time > report.unbroken_since + CONFUSED_S:
+        if origin.time > report.unbroken_since + CONFUSED_S or _kept_track(report, event):
             return False
     elif _follows(report.detector, event):
         return False
     after_s, away_km = origin.time - known.solution.origin_time, origin.distance_km(_origin(known))
-    return away_km < TRAIN_KM and -TRAIN_EARLY_S < after_s < away_km / TRAIN_KM_S + _train_s(known)
+    return away_km < TRAIN_KM and -TRAIN_EARLY_S < after_s < away_km / TRAIN_KM_S + _train_s(known, event.measured)
 
 
 def _raise(event: _Event, update: Update) -> EventNews | None:

@@ -56,6 +56,7 @@ class Detector(Role):
         self.stations = StationHealth(node)
         self.failures = Failures("engine")
         self.steps = self.picks = 0
+        self._build_number = -1
         self._sightings: deque[Sighting] = deque(maxlen=_MOST_WAITING)
         self._arrived, self._idle = asyncio.Event(), asyncio.Event()
         self._record_ended = False
@@ -116,7 +117,7 @@ class Detector(Role):
         # No timeout: a step that was given up on might hold a warning.
         step = await self._on_thread(self._decide, sightings, now, ends)
         for update in step.updates:
-            publish_update(self._node.bus, update, self._status, self._merger.unbroken_since)
+            publish_update(self._node.bus, update, self._status, self._merger.unbroken_since, self._build_number)
         self.steps, self.picks = self.steps + 1, self.picks + len(step.picks)
         self._new_picks += step.picks
         self._step_seconds.observe(time.monotonic() - began)
@@ -174,6 +175,7 @@ class Detector(Role):
             "engine": {"state": state, "steps": self.steps, "errors": self.failures.total, "picks": self.picks},
             "step_buckets": [(one.labels["le"], one.value) for one in samples if one.name == "step_bucket"],
             "step_sum_s": next(one.value for one in samples if one.name == "step_sum"),
+            "build": self._build_number,
             "pid": os.getpid(),
         }
 
@@ -188,6 +190,7 @@ class Detector(Role):
     def _build(self, setup: Setup) -> None:
         self.decider = Decider(setup.inventory, setup.targets, setup.config)
         self._merger, self._sites_in_use = Merger(setup.inventory, setup.config.trigger.max_latency_s), ()
+        self._build_number += 1
 
     def _hear_kept(self, what: str, key: Key, value: Any, at: float) -> None:
         if what == "sites":

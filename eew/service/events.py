@@ -4,13 +4,14 @@ import contextlib
 import logging
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import Any
 
 from eew.bus.core import Bus, Message
 from eew.engine.alerts import Status
 from eew.engine.types import Update
-from eew.service.catalog import Catalog, EventNews, Report
+from eew.service.catalog import Catalog, EventNews, Report, passed_at
 from eew.service.node import Node
 from eew.store import codec
 from eew.store import events as stored
@@ -21,10 +22,17 @@ log = logging.getLogger(__name__)
 _RESTORED = 100
 
 
-def publish_update(bus: Bus, update: Update, status: Status, unbroken_since: float | None = None) -> None:
+def publish_update(
+    bus: Bus, update: Update, status: Status, unbroken_since: float | None = None, build: int = 0
+) -> None:
     """Publish a detector's revision or, without the time from which it has had data, an operator's."""
-    head = {"status": status, "term": 0} | ({} if unbroken_since is None else {"since": unbroken_since})
+    head = {"status": status, "term": 0} | ({} if unbroken_since is None else {"since": unbroken_since, "build": build})
     bus.publish("update", head, codec.pack(update), update)
+
+
+def _detector_id(sender: str, said: Mapping[str, Any]) -> str:
+    """An engine that is built anew remembers nothing, so it is another detector, and the old one's reports lapse."""
+    return f"{sender}/{said.get('build', 0)}"
 
 
 class Events:
@@ -49,7 +57,8 @@ class Events:
                     if (update := await store.read(stored.latest_update, event["id"])) is None:
                         continue
                     newest = max(newest, update.solution.issued_at)
-                    if update.state == "active" and event["id"] not in owed:
+                    is_over = event["id"] not in owed and time.time() >= passed_at(update, update)
+                    if update.state == "active" and is_over:
                         # It is too long ago to tell anyone, so only the record is closed.
                         solution = replace(update.solution, revision=update.solution.revision + 1)
                         update = replace(update, solution=solution, state="ended")
@@ -71,14 +80,14 @@ class Events:
             raise ValueError(f"{head['status']!r} is no status")
         update = message.unpacked if isinstance(message.unpacked, Update) else codec.unpack(message.body)
         # JetStream may still hold the messages of a release whose deciders gave their term of office instead.
-        detector = message.sender if "since" in head or head["term"] else None
+        detector = _detector_id(message.sender, head) if "since" in head or head["term"] else None
         report = Report(update, head["status"], detector, message.number, head.get("since", -math.inf))
         if news := self.catalog.admit(report, self._live_detectors()):
             self._spread(news)
 
     def _live_detectors(self) -> set[str]:
         detectors = self._node.peers.of("decider").items()
-        return {sender for sender, beat in detectors if beat.facts["detection"] != "blind"}
+        return {_detector_id(sender, beat.facts) for sender, beat in detectors if beat.facts["detection"] != "blind"}
 
     def _spread(self, news: EventNews) -> None:
         self.updates += 1

@@ -86,12 +86,71 @@ def test_a_restarted_detector_carries_on_the_earthquake_and_can_only_raise_its_f
         ("a", {"origin": 1}),
         ("c", {"origin": 17, "since": 14, "north": 5}),
         ("c", {"origin": 55, "since": 14}),
-        ("c", {"origin": 200, "since": 195}),
+        ("c", {"origin": 300, "since": 295}),
     ],
 )
 def test_a_truly_new_earthquake_is_one_of_its_own(catalog, detector, changes):
     news = catalog.admit(report(detector, changes["origin"] + 4, "second", **changes), {detector})
     assert said(news) == ("second", 1, "active")
+
+
+def followed(magnitude, until):
+    """A catalog whose detector ``a`` has revised ``first`` each second."""
+    catalog = Catalog()
+    for at in range(3, until + 1):
+        catalog.admit(report("a", at, magnitude=magnitude, mmi=3.0, revision=at - 2), {"a"})
+    return catalog
+
+
+def test_a_detector_that_still_revises_an_earthquake_after_a_gap_has_told_the_next_from_it():
+    catalog = followed(4.0, until=8)
+    catalog.admit(report("a", 15, since=14, magnitude=4.0, mmi=3.0), {"a"})
+    second = {"name": "second", "origin": 22, "since": 14, "north": 2}
+    made = [
+        catalog.admit(report("a", 26, magnitude=4.8, **second), {"a"}),
+        catalog.admit(report("a", 27, since=14, magnitude=4.0, state="ended"), {"a"}),
+        catalog.admit(report("a", 28, magnitude=7.0, **second), {"a"}),
+    ]
+    assert [said(news) for news in made] == [("second", 1, "active"), ("first", 8, "ended"), ("second", 2, "active")]
+
+
+def test_a_restarted_detector_that_finds_the_origin_may_still_mistake_the_wave_train(catalog):
+    catalog = restarted(catalog)
+    catalog.admit(report("c", 12, "found", since=8), {"c"})
+    assert catalog.admit(report("c", 20, "coda", origin=17, since=8, mmi=8.0), {"c"}).event_id == "first"
+
+
+def test_an_earthquake_stays_open_while_its_wave_train_is_reported(catalog):
+    coda = {"name": "coda", "origin": 17, "since": 14}
+    catalog.admit(report("b", 20, **coda), BOTH)
+    assert catalog.admit(report("a", 60, state="ended"), BOTH) is None
+    assert catalog.admit(report("b", 61, magnitude=7.5, mmi=8.0, **coda), BOTH).event_id == "first"
+    catalog.admit(report("b", 300, state="ended", **coda), BOTH)
+    assert [said(news) for news in catalog.tick(T + 301, BOTH)] == [("first", 3, "ended")]
+
+
+@pytest.mark.parametrize(
+    ("magnitude", "until", "named"),
+    [(4.0, 6, "second"), (5.2, 15, "second"), (4.0, 4, "first"), (5.0, 8, "first"), (5.9, 30, "first")],
+)
+def test_after_a_restart_a_much_larger_report_is_new_only_beside_a_small_and_settled_one(magnitude, until, named):
+    catalog = restarted(followed(magnitude, until))
+    news = catalog.admit(report("c", 44, "second", origin=40, since=35, north=2, magnitude=7.0), {"c"})
+    assert (news.event_id, news.update.solution.origin_time) == (named, T + 40 * (named == "second"))
+
+
+def test_a_new_earthquake_whose_size_starts_low_gets_its_own_id_as_it_grows():
+    catalog, second = restarted(followed(4.0, until=14)), {"name": "second", "origin": 40, "since": 35, "north": 2}
+    made = [catalog.admit(report("c", 40 + size, magnitude=size, mmi=size, **second), {"c"}) for size in (4.8, 5.5, 7)]
+    assert [news.event_id for news in made] == ["first", "second", "second"]
+    assert [news.event_id for news in catalog.tick(T + 100, {"c"})] == ["first"]
+
+
+@pytest.mark.parametrize(("until", "named"), [(9, "first"), (30, "coda")])
+def test_an_earthquake_that_was_cut_off_while_growing_may_shake_as_long_as_a_great_one(until, named):
+    catalog = restarted(followed(6.0, until))
+    catalog.tick(T + 62, {"c"})
+    assert catalog.admit(report("c", 68, "coda", origin=65, since=60, magnitude=7.0), {"c"}).event_id == named
 
 
 def test_it_is_cancelled_only_once_no_detector_that_knows_as_much_follows_it(catalog):

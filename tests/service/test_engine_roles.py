@@ -4,12 +4,13 @@ import os
 import signal
 import threading
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from eew.engine.decider import Decider
-from eew.engine.types import Step
+from eew.engine.types import Step, Update
 from eew.replay.packets import batches
 from eew.service import detect, ingest
 from eew.service.clock import Clock
@@ -63,6 +64,21 @@ async def test_an_engine_that_always_fails_is_replaced(tmp_path, ridgecrest):
         await rig.play(ridgecrest, until=ridgecrest.event.time + 8)
         assert rig.detector.failures.total == 20
         assert await rig.events()
+
+
+async def test_the_last_report_of_a_replaced_engine_hides_nothing_that_the_new_one_finds(tmp_path, ridgecrest):
+    async with running(tmp_path, RIDGECREST) as rig:
+        await rig.play(ridgecrest, until=ridgecrest.event.time + 8)
+        events, detector = rig.machine.deliver.events, rig.detector
+        (first,) = events.open.values()
+        await detector._on_thread(detector._build, rig.node.setup)
+        rig.node.beat()
+        now = first.update.solution.issued_at + 5
+        solution = replace(first.update.solution, event_id="anew", origin_time=now - 2, issued_at=now, magnitude=8.5)
+        forecasts = tuple(replace(forecast, mmi=10.0) for forecast in first.update.forecasts)
+        steps = iter([Step((Update(solution, forecasts),))])
+        detector.decider.decide = lambda *_: next(steps, Step())
+        await until(lambda: events.open[first.event_id].update.solution.magnitude == 8.5, 20)
 
 
 async def test_a_stuck_engine_blocks_nothing_else_and_is_reported(tmp_path, ridgecrest, monkeypatch):
