@@ -121,7 +121,10 @@ class Listener:
         log.info("listening on %s", ", ".join(wanted))
         async for message in client.messages:
             payload = message.payload if isinstance(message.payload, bytes) else b""
+            before = dict(self._screen.acted)
             self._act(self._screen.judge(message.topic.value, payload, message.retain, time.time()))
+            if self._state_file and self._screen.acted != before:
+                self._spawn(self._save(self._state_file))
 
     def _act(self, verdict: Verdict) -> None:
         if verdict.action == "drop":
@@ -137,8 +140,6 @@ class Listener:
             is_drill = verdict.fields["status"] != "actual"
             name = {"trigger": "drill", "cancel": "drill-cancel"}[verdict.action] if is_drill else verdict.action
             self._do(name, verdict.fields)
-            if self._state_file:
-                self._spawn(self._save(self._state_file))
 
     def _complain(self, reason: str) -> None:
         kind, now = reason[:12], time.monotonic()

@@ -51,7 +51,9 @@ class Screen:
     min_chance: float | None = None
     """How likely ``min_mmi`` must be. Left out, a trigger's own ``min_chance``, or else the default."""
     origins: dict[str, Origin] = field(default_factory=dict)
-    """Of the detected earthquakes that were acted on, by id. The two sides of a split cluster may give one two ids."""
+    """Of the detected earthquakes that were acted on, by id. The two sides of a split cluster may give one two ids.
+
+    Each id that has not been cancelled is here, with the origin that came first."""
     _senders: dict[str, _Sender] = field(default_factory=dict)
 
     def topics(self) -> dict[str, str]:
@@ -132,16 +134,17 @@ class Screen:
             return Verdict("drop", "a repeat")
         if fields["kind"] == "cancel":
             self.acted[cancelled] = now
-            self.origins.pop(fields["event_id"], None)
+            if self.origins.pop(fields["event_id"], None) in self.origins.values():
+                return Verdict("drop", "cancels an earthquake that still stands under another id")
             return Verdict("cancel", "", fields) if fired in self.acted else Verdict("drop", "cancels nothing acted on")
         self.origins = {name: origin for name, origin in self.origins.items() if f"trigger {name}" in self.acted}
+        same = None
         if fields["status"] == "actual" and fields.get("method", "manual") != "manual":
             origin = Origin(parse_time(fields["origin_time"]), fields["latitude"], fields["longitude"])
-            if any(map(origin.is_same_as, self.origins.values())):
-                return Verdict("drop", "a repeat")
-            self.origins[fields["event_id"]] = origin
+            same = next(filter(origin.is_same_as, self.origins.values()), None)
+            self.origins[fields["event_id"]] = same or origin
         self.acted[fired] = now
-        return Verdict("trigger", "", fields)
+        return Verdict("drop", "a repeat") if same else Verdict("trigger", "", fields)
 
 
 def stated_chance(alert: dict[str, Any], mmi: float) -> float:

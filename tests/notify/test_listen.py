@@ -131,6 +131,17 @@ def test_one_earthquake_under_two_ids_is_acted_on_once_even_across_a_restart(tmp
     assert [judged("later", 11), judged("far", 0, 40.0), judged("typed", method="manual")] == ["trigger"] * 3
 
 
+@pytest.mark.parametrize("order", ["AB", "BA"])
+def test_one_earthquake_under_two_ids_is_cancelled_only_once_both_are(tmp_path, order):
+    rules, source = screen(), {"origin_time": iso(NOW - 5), "longitude": 22, "method": "picks"}
+    triggers = [signed(event_id="A", latitude=38.0, **source), signed(event_id="B", latitude=38.3, **source)]
+    assert [rules.judge(TOPIC, one, False, NOW).action for one in triggers] == ["trigger", "drop"]
+    write_state(tmp_path / "state.json", rules.acted, rules.origins, "a secret")
+    read_state(tmp_path / "state.json", rules := screen())
+    cancels = [signed(event_id=name, kind="cancel") for name in order]
+    assert [rules.judge("eew/cancel/gas", one, False, NOW).action for one in cancels] == ["drop", "cancel"]
+
+
 def test_a_state_file_without_a_secret_is_given_one_and_keeps_it(tmp_path):
     (path := tmp_path / "state.json").write_text(json.dumps({"version": 1, "acted": {"trigger quake": NOW}}))
     rules = screen()
