@@ -95,6 +95,8 @@ class Web(Role):
 
     def broadcast(self, update: Update, status: Status) -> tuple[EventNews, bool]:
         """Publish an operator's earthquake, and say whether it is new. It ends by itself when its shaking has."""
+        if self.exercise and status == "actual":
+            raise Conflict("this service runs on a replay or a drill, so it sends only exercises; nothing was sent")
         self._need_a_worker()
         event_id = public_id(update.solution.event_id, status)
         if known := self.events.catalog.latest(event_id):

@@ -117,3 +117,11 @@ async def test_a_broadcast_needs_no_content_type_and_may_be_above_sea_level(rig)
         body = json.dumps(quake(depth_km=-1.2, magnitude=magnitude))
         reply = await rig.http.post("/api/events", content=body, headers=AS_OPERATOR | claimed)
         assert (reply.status_code, reply.json()["depth_km"]) == (201, 0)
+
+
+async def test_a_rehearsal_refuses_a_real_broadcast_and_still_sends_an_exercise(rig, hooks):
+    rig.service.exercise = True
+    reply = await rig.post("/api/events", quake())
+    assert (reply.status_code, "only exercises" in reply.text) == (409, True)
+    assert (await rig.post("/api/events", quake(status="exercise"))).status_code == 201
+    assert {post.json["status"] for post in await until(lambda: hooks.posts)} == {"exercise"}

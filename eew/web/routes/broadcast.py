@@ -135,7 +135,10 @@ _REPEATED: dict[int | str, dict[str, Any]] = {
 
 
 @router.post(
-    "/api/events", status_code=201, response_model=Broadcast, responses=_REPEATED | problems({409: "Already closed"})
+    "/api/events",
+    status_code=201,
+    response_model=Broadcast,
+    responses=_REPEATED | problems({409: "Already closed, or this is a rehearsal"}),
 )
 async def broadcast(
     service: TheService, gate: TheGate, operator: Identified, quake: Earthquake, response: Response
