@@ -6,12 +6,14 @@ x-nats: &nats
   image: nats:2.12-alpine
   command:
     - --config=/etc/nats/eew.conf
-    - "--routes=nats://route:${EEW_BUS_PASSWORD}@nats-1:6222,nats://route:${EEW_BUS_PASSWORD}@nats-2:6222,\
-      nats://route:${EEW_BUS_PASSWORD}@nats-3:6222"
   restart: always
 
 x-bus: &bus
   EEW_BUS_PASSWORD: ${EEW_BUS_PASSWORD:?set it to a long password of letters and digits that begins with a letter}
+
+x-routes: &routes
+  NATS_ROUTES: "['nats://route:${EEW_BUS_PASSWORD}@nats-1:6222', 'nats://route:${EEW_BUS_PASSWORD}@nats-2:6222',
+    'nats://route:${EEW_BUS_PASSWORD}@nats-3:6222']"
 
 x-role: &role
   build: ../..
@@ -26,15 +28,15 @@ x-role: &role
 services:
   nats-1:
     <<: *nats
-    environment: {<<: *bus, NATS_NAME: nats-1}
+    environment: {<<: [*bus, *routes], NATS_NAME: nats-1}
     volumes: ["./nats.conf:/etc/nats/eew.conf:ro", "nats-1:/data"]
   nats-2:
     <<: *nats
-    environment: {<<: *bus, NATS_NAME: nats-2}
+    environment: {<<: [*bus, *routes], NATS_NAME: nats-2}
     volumes: ["./nats.conf:/etc/nats/eew.conf:ro", "nats-2:/data"]
   nats-3:
     <<: *nats
-    environment: {<<: *bus, NATS_NAME: nats-3}
+    environment: {<<: [*bus, *routes], NATS_NAME: nats-3}
     volumes: ["./nats.conf:/etc/nats/eew.conf:ro", "nats-3:/data"]
 
   picker-1a:

@@ -18,6 +18,7 @@ reload     any       a request to read the configuration again
 import contextlib
 import json
 import logging
+import math
 import secrets
 from collections import Counter, defaultdict
 from collections.abc import AsyncIterator, Callable
@@ -80,6 +81,8 @@ class Bus:
         self.unreadable = 0
         self.history_since = 0.0
         """From when the durable messages are wanted. Set it before connecting."""
+        self.history_wait_s = math.inf
+        """How long live messages may wait for them in all. Set it before connecting."""
         self._handlers: dict[Topic, list[Handler]] = defaultdict(list)
         self._sent: Counter[Topic] = Counter()
 

@@ -1,6 +1,6 @@
 """The history of a cluster's bus: JetStream keeps what a process that was away, or is new, must know.
 
-All of it has been sent live first, so no alert waits for a disk or an election. Readers ask for one message after
+All of it has been sent live first, so only a process that is starting waits for it. Readers ask for one message after
 another from whichever replica answers, which leaves no consumer on the servers to lose or to clean up.
 """
 
@@ -71,7 +71,7 @@ class History:
             replace(common, name=f"{name}-kept", subjects=[f"{name}.kept.>"], max_msgs_per_subject=1),
         )
 
-    def jobs(self, topics: Collection[Topic], since: float) -> list[Coroutine[None, None, None]]:
+    def jobs(self, topics: Collection[Topic], since: float, wait_s: float) -> list[Coroutine[None, None, None]]:
         """What must run for these topics to be read, and for :meth:`record` to work."""
         name = self._name
         if logged := {str(topic): topic for topic in topics if topic in ("update", "told")}:
@@ -80,7 +80,8 @@ class History:
         if "kept" in topics:
             self._cursors.append(_Cursor(f"{name}-kept", f"{name}.kept.*", {"kept": "kept"}))
         self.caught_up = not self._cursors
-        return [self._keep_streams(), self._keep_writing(), *map(self._keep_reading, self._cursors)]
+        readers = map(self._keep_reading, self._cursors)
+        return [self._keep_streams(), self._keep_writing(), self._limit_wait(wait_s), *readers]
 
     def record(self, topic: Topic, message: Message, data: bytes) -> None:
         """Store a message in the background. One that is ``kept`` replaces the last of its name."""
@@ -155,10 +156,19 @@ class History:
                 cursor.caught_up = True
             except _FAULTS:
                 cursor.caught_up |= time.monotonic() - answered_at > _PATIENCE_S
-            if not self.caught_up and all(one.caught_up for one in self._cursors):
-                self.caught_up = True
-                self._on_caught_up()
+            if all(one.caught_up for one in self._cursors):
+                self._stop_waiting()
             await asyncio.sleep(_POLL_S)
+
+    async def _limit_wait(self, wait_s: float) -> None:
+        """However long the log is, or however slow its servers. The rest of it is read beside the live messages."""
+        await asyncio.sleep(wait_s)
+        self._stop_waiting()
+
+    def _stop_waiting(self) -> None:
+        if not self.caught_up:
+            self.caught_up = True
+            self._on_caught_up()
 
     async def _read_next(self, cursor: _Cursor) -> bool:
         by_time = cursor.since and not cursor.position

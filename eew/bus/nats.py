@@ -49,7 +49,7 @@ class NatsBus(Bus):
 
     @property
     def caught_up(self) -> bool:
-        """Whether JetStream has been read, or has been given up on."""
+        """Whether JetStream has been read, or is no longer waited for."""
         return self.history.caught_up
 
     @property
@@ -69,7 +69,7 @@ class NatsBus(Bus):
             refusals = [link.refusal for link in links if link.refusal]
             if refusals and not any(link.client for link in links):
                 raise refusals[0]
-            tasks += map(asyncio.create_task, self.history.jobs(topics, self.history_since))
+            tasks += map(asyncio.create_task, self.history.jobs(topics, self.history_since, self.history_wait_s))
             yield
             await asyncio.gather(*(link.flush() for link in links), self.history.flush(2))
         finally:

@@ -33,6 +33,8 @@ Duty = Literal["main", "bulk", "cluster"]
 topics to a ``bulk`` worker, if one is running. Those of a ``cluster`` share everything."""
 
 DRAIN_S = 5.0
+HISTORY_WAIT_S = 3.0
+"""Chosen. A worker that starts holds its warnings no longer than this to learn what has been sent already."""
 _BROKER_S = 2.0
 """Longer than the workers take, one after another, to find a broker that has restarted."""
 _SUBJECTS: dict[NetworkHealth, str] = {
@@ -62,7 +64,7 @@ class Deliver(Role):
         notifier.outbox.save_attempts, notifier.fanout.fence = self._report, node.peers.until_sure
         share_roster(node.bus, notifier.roster)
         node.bus.subscribe("told", self._hear_outcomes)
-        node.bus.history_since = time.time() - REMEMBERED_S
+        node.bus.history_since, node.bus.history_wait_s = time.time() - REMEMBERED_S, HISTORY_WAIT_S
 
     async def start(self, stack: contextlib.AsyncExitStack) -> None:
         """Open the channels, and resume whatever the outbox shows to be owed."""

@@ -80,16 +80,16 @@ class Servers:
 
     def start(self, number):
         text = (ROOT / "deploy/cluster/nats.conf").read_text()
-        routes = ["--routes", ",".join(f"nats://route:{PASSWORD}@127.0.0.1:{port}" for port in self._routes)]
+        routes = [f"nats://route:{PASSWORD}@127.0.0.1:{port}" for port in self._routes]
         if len(self.ports) == 1:
-            text, routes = text.partition("cluster {")[0], []
+            text = text.partition("cluster {")[0]
         text = text.replace("0.0.0.0:4222", f"127.0.0.1:{self.ports[number]}")
         text = text.replace("0.0.0.0:6222", f"127.0.0.1:{self._routes[number]}")
         name = f"nats-{number + 1}"
         path = self._folder / f"{name}.conf"
         path.write_text(text.replace("/data", f'"{self._folder / name}"') + self._extra)
-        environment = {"NATS_NAME": name, "EEW_BUS_PASSWORD": PASSWORD}
-        self.processes[number] = Process(path.with_suffix(".log"), NATS, "--config", path, *routes, **environment)
+        environment = {"NATS_NAME": name, "EEW_BUS_PASSWORD": PASSWORD, "NATS_ROUTES": str(routes)}
+        self.processes[number] = Process(path.with_suffix(".log"), NATS, "--config", path, **environment)
 
     async def listening(self):
         await until(lambda: all("Server is ready" in one.log.read_text() for one in self.processes.values()))
