@@ -70,10 +70,11 @@ async def test_the_last_report_of_a_replaced_engine_hides_nothing_that_the_new_o
     async with running(tmp_path, RIDGECREST) as rig:
         await rig.play(ridgecrest, until=ridgecrest.event.time + 8)
         events, detector = rig.machine.deliver.events, rig.detector
-        (first,) = events.open.values()
+        first = max(events.open.values(), key=lambda news: news.update.solution.magnitude)
         await detector._on_thread(detector._build, rig.node.setup)
         rig.node.beat()
         now = first.update.solution.issued_at + 5
+        detector._merger.unbroken_since = now - 3
         solution = replace(first.update.solution, event_id="anew", origin_time=now - 2, issued_at=now, magnitude=8.5)
         forecasts = tuple(replace(forecast, mmi=10.0) for forecast in first.update.forecasts)
         steps = iter([Step((Update(solution, forecasts),))])
