@@ -27,10 +27,14 @@ LARGER_BY = 0.5
 """What is larger than a closed earthquake by this magnitude is not its wave train."""
 SMALL, MUCH_LARGER_BY = 5.5, 1.0
 """Chosen. The wave train of an earthquake that settled below the first magnitude does not read this much larger."""
-SETTLING_S, SETTLING_REVISIONS = 10.0, 3
-"""Chosen. A magnitude has settled after this time and twice its rupture's duration, and after this many revisions."""
-GREAT, GREAT_FIRST_READS = 8.0, 4.5
-"""Chosen. A great earthquake reads 6 for its first ten seconds, and up to 1.5 less in the first of them."""
+SETTLING_S, SETTLING_REVISIONS = 10.0, 5
+"""Chosen. A magnitude has settled after this time and twice its rupture's duration, and after this many revisions.
+
+An engine makes about four a second at first, and in that second even a great earthquake may read 3."""
+MINOR, MINOR_SETTLING_S = 4.5, 6.0
+"""Chosen. An engine revises only what has changed, so the last revision of a minor earthquake may come this early."""
+GREAT = 8.0
+"""Chosen. What an earthquake that has not settled may become: a great one reads 6 for its first ten seconds."""
 RISE_MMI = 0.05
 REMEMBERED_S = 2 * 3600.0
 MOST_EVENTS = 1000
@@ -253,11 +257,11 @@ def _rupture_s(magnitude: float) -> float:
 
 
 def _has_settled(update: Update) -> bool:
-    """An engine revises only what has changed, so the last revision of a minor earthquake may be an early one."""
     solution, size = update.solution, _size(update)
     if solution.magnitude is None or solution.revision < SETTLING_REVISIONS:
         return False
-    return size < GREAT_FIRST_READS or solution.issued_at - solution.origin_time >= SETTLING_S + 2 * _rupture_s(size)
+    settling_s = MINOR_SETTLING_S if size < MINOR else SETTLING_S + 2 * _rupture_s(size)
+    return solution.issued_at - solution.origin_time >= settling_s
 
 
 def _train_s(update: Update, measured: Update) -> float:
@@ -265,7 +269,7 @@ def _train_s(update: Update, measured: Update) -> float:
 
     An earthquake that was last measured while it could still be growing may have become a great one.
     """
-    may_be_great = update.state != "cancelled" and _size(measured) >= GREAT_FIRST_READS and not _has_settled(measured)
+    may_be_great = update.state != "cancelled" and not _has_settled(measured)
     return 40 + 4 * _rupture_s(max(_size(update), GREAT if may_be_great else SMALL))
 
 

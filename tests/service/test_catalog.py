@@ -131,7 +131,7 @@ def test_an_earthquake_stays_open_while_its_wave_train_is_reported(catalog):
 
 @pytest.mark.parametrize(
     ("magnitude", "until", "named"),
-    [(4.0, 6, "second"), (5.2, 15, "second"), (4.0, 4, "first"), (5.0, 8, "first"), (5.9, 30, "first")],
+    [(4.0, 7, "second"), (5.2, 15, "second"), (3.3, 5, "first"), (5.0, 8, "first"), (5.9, 30, "first")],
 )
 def test_after_a_restart_a_much_larger_report_is_new_only_beside_a_small_and_settled_one(magnitude, until, named):
     catalog = restarted(followed(magnitude, until))
@@ -146,9 +146,9 @@ def test_a_new_earthquake_whose_size_starts_low_gets_its_own_id_as_it_grows():
     assert [news.event_id for news in catalog.tick(T + 100, {"c"})] == ["first"]
 
 
-@pytest.mark.parametrize(("until", "named"), [(9, "first"), (30, "coda")])
-def test_an_earthquake_that_was_cut_off_while_growing_may_shake_as_long_as_a_great_one(until, named):
-    catalog = restarted(followed(6.0, until))
+@pytest.mark.parametrize(("magnitude", "until", "named"), [(3.2, 3, "first"), (6.0, 9, "first"), (6.0, 30, "coda")])
+def test_an_earthquake_that_was_cut_off_while_growing_may_shake_as_long_as_a_great_one(magnitude, until, named):
+    catalog = restarted(followed(magnitude, until))
     catalog.tick(T + 62, {"c"})
     assert catalog.admit(report("c", 68, "coda", origin=65, since=60, magnitude=7.0), {"c"}).event_id == named
 
