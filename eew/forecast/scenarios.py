@@ -18,9 +18,9 @@ scenario's own epicentre: a unit vector along it, and how far it will finally re
 COUNT = 384
 LENGTH_SCATTER = 0.55
 """Chosen: of ln rupture length at one magnitude. Wells and Coppersmith 1994 give 0.37, and the magnitude errs too."""
-AGREEMENT, STILL_AGREED = 0.5, 0.3
+AGREEMENT, STILL_AGREED = 0.4, 0.25
 """Chosen: how well the scenarios' strikes must agree for a rupture to be shown, and for it to stay. The measure is the
-mean resultant of the doubled angles, and 0.5 is a spread of 34 degrees."""
+mean resultant of the doubled angles, and 0.4 is a spread of 39 degrees."""
 
 
 def _evenly_spread(count: int, dimensions: int) -> Floats:

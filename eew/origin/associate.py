@@ -30,7 +30,7 @@ class Associator:
         self._pool = pool
         self._events = events
         self._settings = settings
-        self._declarer = Declarer(fitter, pool.strays, settings)
+        self._declarer = Declarer(fitter, pool.false_picks, settings)
 
     def associate(self, onsets: list[Onset], now: float, *, review: bool) -> None:
         """Place these onsets. A review also weighs what has changed without a pick: silence, S, amplitudes."""

@@ -23,14 +23,14 @@ RECENT_S = 900.0
 MAX_TRIALS = 50
 """The budget is for a region of this many sites, so that a large network is no slower than a small one."""
 
-_STRAY = np.dtype([("station", "i8"), ("time", "f8"), ("snr", "f8"), ("lasted_s", "f8")])
+_FALSE_PICK = np.dtype([("station", "i8"), ("time", "f8"), ("snr", "f8"), ("lasted_s", "f8")])
 
 
-class Strays:
+class FalsePicks:
     """The picks that came to nothing. Each station is doubted only for picks like those it has given before."""
 
     def __init__(self) -> None:
-        self._rows = np.zeros(8192, _STRAY)
+        self._rows = np.zeros(8192, _FALSE_PICK)
         self._count = 0
         self.since = np.inf
         """When listening began."""
@@ -40,7 +40,7 @@ class Strays:
         self._rows[self._count % len(self._rows)] = (onset.station, onset.time, onset.snr, onset.lasted_s)
         self._count += 1
 
-    def carry_over(self, other: "Strays", new_stations: Sequence[int]) -> None:
+    def carry_over(self, other: "FalsePicks", new_stations: Sequence[int]) -> None:
         """Keep what was learned under an earlier inventory, given each old station's new index or -1."""
         self._rows, self._count, self.since = other._rows, other._count, other.since
         self._rows["station"] = np.array([*new_stations, -1])[self._rows["station"]]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eew.geo import Floats
-from eew.origin.chance import Strays, coincidence_rate
+from eew.origin.chance import FalsePicks, coincidence_rate
 from eew.origin.event import Event, name_event
 from eew.origin.fitting import Fitter
 from eew.origin.instants import at_one_instant
@@ -34,9 +34,9 @@ class Proposal:
 class Declarer:
     """Applies the coincidence rule, and the checks that make two stations enough."""
 
-    def __init__(self, fitter: Fitter, strays: Strays, settings: TriggerSettings) -> None:
+    def __init__(self, fitter: Fitter, false_picks: FalsePicks, settings: TriggerSettings) -> None:
         self._fitter = fitter
-        self._strays = strays
+        self._false_picks = false_picks
         self._settings = settings
 
     def propose(self, seed: Onset, free: Sequence[Onset], budget: float) -> Proposal:
@@ -109,7 +109,7 @@ class Declarer:
         distance = network.distances_km(network.points[first.station], [onset.station for onset in rest])
         as_near = np.maximum(np.searchsorted(around, distance + 0.01) - 1 - np.argsort(np.argsort(distance)), 1)
         fitting_s = np.maximum(self._crossing_s(first, rest), [onset.time - first.time for onset in rest]) + TIMING_S
-        rates = [self._strays.rate(network, onset) for onset in group]
+        rates = [self._false_picks.rate(network, onset) for onset in group]
         exposures_s = (as_near * fitting_s).tolist()
         each = np.minimum(1, np.multiply(rates, [exposures_s[0], *exposures_s]))
         borrowed = float(each.prod() / each.min())

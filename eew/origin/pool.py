@@ -4,7 +4,7 @@ from bisect import bisect_left
 from collections.abc import Sequence
 from itertools import takewhile
 
-from eew.origin.chance import Strays
+from eew.origin.chance import FalsePicks
 from eew.origin.network import Network
 from eew.origin.onsets import FOLLOW_S, JUDGE_S, MEASURE_S, Onset, begin, follow, glance
 from eew.trigger.types import Bearing, Note, Pick, Withdrawal
@@ -20,7 +20,7 @@ class Pool:
 
     def __init__(self, network: Network) -> None:
         self.onsets: list[Onset] = []
-        self.strays = Strays()
+        self.false_picks = FalsePicks()
         self.notes: list[Note] = []
         self._network = network
         self._counted = 0
@@ -30,7 +30,7 @@ class Pool:
 
     def carry_over(self, other: "Pool", new_stations: Sequence[int]) -> None:
         """Take over the onsets of an earlier inventory whose channels are still there."""
-        self.strays.carry_over(other.strays, new_stations)
+        self.false_picks.carry_over(other.false_picks, new_stations)
         self.onsets = [onset for onset in other.onsets if onset.move_to(self._network)]
         self._counted = sum(onset.channel >= 0 for onset in other.onsets[: other._counted])
         self._newest = {name: onset for name, onset in other._newest.items() if onset.move_to(self._network)}
@@ -101,7 +101,7 @@ class Pool:
             onset, self._counted = self.onsets[self._counted], self._counted + 1
             if not (onset.owner or onset.echo_of or onset.shelved):
                 follow(self._network, onset)
-                self.strays.add(onset)
+                self.false_picks.add(onset)
                 self.remark(onset, "refused", onset.objection or "too few other stations agreed with it")
         old = sum(1 for _ in takewhile(lambda onset: abs(now - onset.received) >= KEEP_S, self.onsets))
         old = max(old, len(self.onsets) - MAX_ONSETS)

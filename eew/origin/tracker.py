@@ -85,7 +85,7 @@ class Tracker:
         pool.notes = []
         if len(seen.frames):
             self.network.history.absorb(seen.frames)
-            pool.strays.since = min(pool.strays.since, now)
+            pool.false_picks.since = min(pool.false_picks.since, now)
         stirred = self._watch.notice(seen.frames, now - self._max_latency_s)
         fresh = pool.admit(seen.picks, now)
         pool.orient(seen.bearings)

@@ -98,9 +98,9 @@ def test_a_stations_soft_ground_is_not_taken_for_a_strong_earthquake(file, recor
 
 def test_each_reading_of_the_magnitude_is_corrected(file, record):
     plain, corrected = (run(record, None, each) for each in (None, settings(file, "*,-0.1,,,,\nXX.S0,0.4,,,,\n")))
-    old, new = (
-        {a.channel_id: a.magnitude for a in r.updates[-2].solution.arrivals if a.magnitude} for r in (plain, corrected)
-    )
+    solutions = [{u.solution.issued_at: u.solution for u in result.updates} for result in (plain, corrected)]
+    at = max(solutions[0].keys() & solutions[1].keys())
+    old, new = ({a.channel_id: a.magnitude for a in each[at].arrivals if a.magnitude} for each in solutions)
     assert [new[name] - old[name] for name in sorted(old)] == pytest.approx([0.3, *[-0.1] * 4], abs=0.04)
 
 

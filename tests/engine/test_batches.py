@@ -2,6 +2,9 @@
 
 import itertools
 
+import pytest
+
+from eew.engine.settings import EngineSettings
 from eew.origin.tracker import REVIEW_S
 from eew.replay.packets import batches
 from eew.replay.simulate import simulate
@@ -22,9 +25,16 @@ def test_bundles_give_the_same_revisions_as_packets():
     assert Run(record.inventory).feed(mixed()).updates == expected.updates
 
 
-def test_any_stations_packet_can_raise_a_forecast_at_once_and_lesser_news_is_spaced():
+def has_risen(before, after):
+    levels = [(before.mmi_at(chance), after.mmi_at(chance)) for chance in (0.5, 0.2)]
+    return any(int(2 * new) > int(2 * old) or new - old > 0.3 for old, new in levels)
+
+
+@pytest.mark.parametrize(("follow_stations", "basis"), [(True, "source"), (False, "neighbours")])
+def test_any_stations_packet_can_raise_a_forecast_at_once_and_lesser_news_is_spaced(follow_stations, basis):
     record = simulate([source(6.8)], network(scattered(24, 120, seed=1)), duration_s=45)
-    watching, reviewed_at, between_reviews = Run(record.inventory), 0, {}
+    settings = EngineSettings(forecast={"follow_stations": follow_stations})
+    watching, reviewed_at, between_reviews = Run(record.inventory, settings=settings), 0, {}
     for end, packets in batches(record):
         for number, (station, own) in enumerate(itertools.groupby(packets, lambda one: one.channel_id.split(".")[1])):
             now = end + number / 100
@@ -36,11 +46,11 @@ def test_any_stations_packet_can_raise_a_forecast_at_once_and_lesser_news_is_spa
     at_once = set()
     for old, new in itertools.pairwise(updates):
         pairs = zip(old.forecasts, new.forecasts, strict=True)
-        risen = {after.basis for before, after in pairs if int(2 * after.mmi) > int(2 * before.mmi)}
+        risen = {after.basis for before, after in pairs if has_risen(before, after)}
         if between_reviews[new.solution.issued_at] not in (None, *in_order[:4]):
             at_once |= risen
         assert risen or old.solution.stations < 10 or new.solution.issued_at - old.solution.issued_at >= REVIEW_S
-    assert at_once == {"source", "neighbours"}
+    assert basis in at_once
 
 
 def test_no_station_is_ready_before_it_has_been_heard_for_long_enough():
