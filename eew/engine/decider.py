@@ -7,20 +7,19 @@ import numpy as np
 
 from eew.engine.cover import Cover
 from eew.engine.forecast import Forecaster, Outlook
-from eew.engine.revisions import worth_issuing
+from eew.engine.revisions import MATERIAL_MAGNITUDE, NOTHING_TOLD, Told, worth_issuing
 from eew.engine.settings import EngineSettings
 from eew.engine.types import Forecast, NetworkState, Step, Update
 from eew.eta.traveltimes import travel_times
 from eew.eta.types import Target
 from eew.forecast.corrections import read_corrections
-from eew.geo import Floats
 from eew.origin.event import Event, passage
 from eew.origin.locate import Location
 from eew.origin.network import Network
 from eew.origin.prior import read_seismicity
 from eew.origin.sensor_faults import sensor_faults
 from eew.origin.strong import pga_g
-from eew.origin.tracker import Tracker
+from eew.origin.tracker import MANY, Tracker
 from eew.origin.types import Arrival, Solution
 from eew.shaking.intensity import pga_from_mmi
 from eew.shaking.predict import Predictor
@@ -45,8 +44,8 @@ class Decider:
         self._corrections = read_corrections(settings.forecast.corrections)
         self._cover = Cover(settings.forecast)
         self._issued: dict[str, Update] = {}
-        self._levels: dict[str, Floats] = {}
-        """The intensities of each event's issued update, as ``Outlook`` gives them; 0 where it was covered."""
+        self._told: dict[str, Told] = {}
+        """By event. An intensity is 0 where the target was covered."""
         self._weighed: dict[str, Outlook] = {}
         """Each event's newest forecasts, issued or not."""
         self._inventory, self._tracker = inventory, self._new_tracker(inventory)
@@ -126,9 +125,13 @@ class Decider:
 
     def _may_differ(self, event: Event, now: float) -> bool:
         """Between reviews, hundreds of stations a second shake harder, and few of them matter to a target."""
-        if now in (event.measured_at, self._tracker.reviewed_at) or event.state != "active":
+        last = self._weighed.get(event.id)
+        if last is None or now == self._tracker.reviewed_at or event.state != "active":
             return True
-        return event.id not in self._weighed or self._forecaster.is_outdone(event, self._weighed[event.id])
+        moved = abs((event.magnitude or 0) - (last.reading or 0)) >= MATERIAL_MAGNITUDE
+        if now == event.measured_at and (moved or len(event.members) < MANY):
+            return True
+        return self._forecaster.is_outdone(event, last)
 
     def _revise(self, event: Event, now: float) -> Update | None:
         last = self._issued.get(event.id)
@@ -136,7 +139,7 @@ class Decider:
             if last is None:
                 return None
             del self._issued[event.id]
-            levels = self._levels.pop(event.id)
+            levels = self._told.pop(event.id).last
             self._weighed.pop(event.id, None)
             final = replace(last.solution, revision=last.solution.revision + 1, issued_at=now)
             update = Update(final, last.forecasts, event.state, event.reason)
@@ -144,15 +147,16 @@ class Decider:
             before = self._weighed.get(event.id)
             outlook = self._weighed[event.id] = self._forecaster.of_event(event, now, before)
             if last and before is None and _targets_of(last.forecasts) != _targets_of(outlook.forecasts):
-                self._levels[event.id] = np.zeros(0)  # Other targets' levels must not hold back the new ones' forecast.
+                self._told[event.id] = NOTHING_TOLD  # Other targets' levels must not hold back the new ones' forecast.
             solution = self._solution(event, last, now, outlook.rupture)
             levels = outlook.intensities
             forecasts = self._cover.apply(solution, outlook.forecasts)
             if forecasts is not outlook.forecasts:
                 levels = levels * [forecast.covered_by is None for forecast in forecasts]
-            if last and not worth_issuing(solution, levels, last.solution, self._levels[event.id], now - event.began):
+            told = self._told.get(event.id, NOTHING_TOLD)
+            if last and not worth_issuing(solution, levels, last.solution, told, now - event.began):
                 return None
-            self._levels[event.id] = levels
+            self._told[event.id] = told.after(levels)
             update = self._issued[event.id] = Update(replace(solution, arrivals=self._arrivals(event)), forecasts)
         self._cover.remember(update, levels)
         return update

@@ -63,6 +63,8 @@ class Outlook:
     """The medians; minus infinity where there is none."""
     intensities: Floats
     """Rows of the median, and of the intensity on which a recipient acts by default; 0 where there is none."""
+    reading: float | None
+    """The magnitude that the stations had read."""
     evidence: Evidence
     scenarios: Floats
     rupture: Rupture | None = None
@@ -152,7 +154,9 @@ class Forecaster:
         basis = _BASES[(ln_nearby > ln_source).astype(np.intp)].tolist()
         scale = repeat(self._predictor.settings.scale), repeat(self._predictor.settings.intensity_from)
         rows = self._targets, paths.distance_km.tolist(), *columns, basis, repeat(None), sigma.tolist(), *scale
-        return Outlook(tuple(map(Forecast, *rows)), ln_pga, intensities, evidence, likely)
+        return Outlook(
+            tuple(map(Forecast, *rows)), ln_pga, intensities, size.reading if size else None, evidence, likely
+        )
 
     def _case(self, source: Location, size: Size, evidence: Evidence) -> Case:
         paths, stations = self._paths_from(source), evidence.stations

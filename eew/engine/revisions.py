@@ -1,5 +1,7 @@
 """When a new solution and its forecasts differ enough from the last ones to be issued."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from eew.geo import Floats, distance_km
@@ -11,15 +13,32 @@ QUICK_S = 10.0
 is. A forecast that jumps never waits."""
 MATERIAL_MMI, UNNOTICED_MMI = 0.15, 0.02
 FELT_MMI = 2.0
+MATERIAL_MAGNITUDE = 0.03
+"""With many stations, a reading that has moved less than this is not worth a forecast before the next review."""
 
 
-def worth_issuing(new: Solution, levels: Floats, old: Solution, before: Floats, age_s: float) -> bool:
-    """``levels`` and ``before`` are the intensities at the targets; ``age_s`` is the time since the first sign."""
-    if levels.shape != before.shape:
+class Told(NamedTuple):
+    """The intensities at the targets that an earthquake's revisions have given, as ``Outlook`` has them."""
+
+    last: Floats
+    highest: Floats
+
+    def after(self, levels: Floats) -> "Told":
+        """Once these have been issued too."""
+        return Told(levels, np.maximum(levels, self.highest) if levels.shape == self.highest.shape else levels)
+
+
+NOTHING_TOLD = Told(np.zeros(0), np.zeros(0))
+
+
+def worth_issuing(new: Solution, levels: Floats, old: Solution, told: Told, age_s: float) -> bool:
+    """``levels`` are the new intensities at the targets; ``age_s`` is the time since the first sign."""
+    if levels.shape != told.last.shape:
         return True
-    rise = np.where(np.maximum(levels, before) >= FELT_MMI, levels - before, 0)
-    # A target that rises through a half step, or far, may have reached someone's threshold.
-    if (rise > np.where(np.floor(2 * levels) > np.floor(2 * before), UNNOTICED_MMI, 2 * MATERIAL_MMI)).any():
+    felt = np.maximum(levels, told.last) >= FELT_MMI
+    rise, change = (np.where(felt, levels - before, 0) for before in (told.highest, told.last))
+    # A target that rises through a half step, or far, may have reached someone's threshold. Only the first time counts.
+    if (rise > np.where(np.floor(2 * levels) > np.floor(2 * told.highest), UNNOTICED_MMI, 2 * MATERIAL_MMI)).any():
         return True
     spacing_s = 1 if age_s > QUICK_S else REVIEW_S if old.stations >= MANY else 0
     if 0 <= new.issued_at - old.issued_at < spacing_s:
@@ -31,6 +50,6 @@ def worth_issuing(new: Solution, levels: Floats, old: Solution, before: Floats, 
         or abs(new.confidence - old.confidence) >= 0.1
         or distance_km(new.latitude, new.longitude, old.latitude, old.longitude) >= 1 + 0.1 * new.uncertainty_km
         or (new.rupture is None) != (old.rupture is None)
-        or (np.abs(rise) >= MATERIAL_MMI).any()
+        or (np.abs(change) >= MATERIAL_MMI).any()
         or (new.issued_at - old.issued_at >= 1 and (rise > UNNOTICED_MMI).any())
     )

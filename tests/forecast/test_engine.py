@@ -7,7 +7,7 @@ import pytest
 
 from eew.api import Engine, EngineSettings, Target, open_record
 from eew.engine.cover import Cover
-from eew.engine.revisions import worth_issuing
+from eew.engine.revisions import Told, worth_issuing
 from eew.engine.types import Update
 from eew.forecast.spreading import Spreading
 from eew.geo import to_space
@@ -81,8 +81,9 @@ def test_recorded_shaking_weakens_as_it_spreads_and_one_site_is_not_believed_alo
 def test_a_rise_through_a_threshold_never_waits_even_if_the_median_stands():
     solution = by_hand([], 6).solution
     before, wider = np.array([[5.2], [5.95]]), np.array([[5.2], [6.02]])
-    assert worth_issuing(solution, wider, solution, before, 60)
-    assert not worth_issuing(solution, before, solution, wider, 60)
+    assert worth_issuing(solution, wider, solution, Told(before, before), 60)
+    assert not worth_issuing(solution, before, solution, Told(wider, wider), 60)
+    assert not worth_issuing(solution, wider, solution, Told(wider, wider).after(before), 60)
 
 
 @pytest.mark.parametrize(
@@ -99,7 +100,8 @@ def test_a_real_rupture_grows_along_its_fault(shared, name, strike_deg, least_km
 
 def test_a_small_rise_is_issued_within_a_second():
     old, before, after = by_hand([], 6).solution, np.array([[5.2], [5.72]]), np.array([[5.2], [5.78]])
-    assert [worth_issuing(replace(old, issued_at=T0 + s), after, old, before, 60) for s in (0.5, 1)] == [False, True]
+    told = Told(before, before)
+    assert [worth_issuing(replace(old, issued_at=T0 + s), after, old, told, 60) for s in (0.5, 1)] == [False, True]
 
 
 def test_a_larger_earthquake_never_shakes_less():
