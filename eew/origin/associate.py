@@ -34,7 +34,8 @@ class Associator:
 
     def associate(self, onsets: list[Onset], now: float, *, review: bool) -> None:
         """Place these onsets. A review also weighs what has changed without a pick: silence, S, amplitudes."""
-        for event in sorted(self._located(), key=lambda event: -len(event.members)):
+        located = sorted(self._located(), key=lambda event: -len(event.members))
+        for event in located:
             self._extend(event, onsets, now, review)
         if review:
             self._merge(now)
@@ -44,6 +45,9 @@ class Associator:
         for seed in seeds:
             if seed.free and not seed.shelved and len(free) > 1:
                 self._try(seed, [onset for onset in free if onset.free], now)
+        for event in located:
+            if event.state == "active" and not event.members:
+                self.cancel(event, "all but one of its picks were noise", now)
         for onset in onsets:
             if onset.objection and not (onset.owner or onset.echo_of):
                 self._pool.remark(onset, "refused", onset.objection)
@@ -67,7 +71,11 @@ class Associator:
             clear = [onset for onset in pool.onsets if onset.free and onset.clear]
             membership.claim(self._fitter, event, clear, pool.notes, moved=False)
         if moved and len(event.members) < 2:
-            self.cancel(event, "all but one of its picks were noise", now)
+            # If the pick that is left declares an earthquake at once, this event goes on as that one, and so no
+            # facility acts twice. Otherwise it is cancelled.
+            for onset in event.members.values():
+                onset.owner = ""
+            event.members, event.s_times, event.readings, event.measured_at = {}, {}, {}, -math.inf
             return
         doubtful = not membership.settled(event)
         loose = event.location.uncertainty_km > LOOSE_KM

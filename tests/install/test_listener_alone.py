@@ -52,7 +52,7 @@ def test_no_import_of_the_listener_however_late_needs_another_library(absent):
 async def test_it_acts_on_a_trigger(tmp_path, absent):
     gas = {"name": "gas", "channel": "mqtt", "targets": ["Ridgecrest"]}
     async with running(tmp_path, RIDGECREST | OPERATOR | {"recipient": [gas]}) as rig:
-        where = ["--port", str(rig.service.broker.port), "--key", rig.service.notifier.public_key]
+        where = ["--port", str(rig.machine.broker.port), "--key", rig.machine.deliver.notifier.public_key]
         listener = await asyncio.create_subprocess_exec(
             *[*EEW, "listen", *where, "--recipient", "gas", "--state", "state.json", "--run", "touch closed"],
             cwd=tmp_path,
