@@ -113,7 +113,7 @@ class Outcome:
 
 
 @functools.cache
-def _rehearsed(name):
+def rehearsed(name):
     """The record, when it is declared, and for each facility its settings and when its trigger is due."""
     record = as_shakes(SHARED / "records" / name, RECORDS[name])
     updates, facilities = replay(record).updates, {}
@@ -306,7 +306,7 @@ async def _strike(site, at, status, outcome):
 
 async def run_fault(plan, folder):
     """Carry out a plan in an empty folder."""
-    record, declared_at, facilities = _rehearsed(plan.record)
+    record, declared_at, facilities = rehearsed(plan.record)
     struck_at, outcome, key = declared_at + plan.at_s, Outcome(), make_key(folder / "signing.key").public_key()
     stops = plan.part in STOPS_DETECTION
     outcome.owed = {name for name, (_, due) in facilities.items() if not stops or due + _DUE_WITHIN_S < struck_at}
