@@ -22,8 +22,9 @@ STATION_SCATTER = 0.35
 NEAR_FIELD_KM, NEAR_FIELD_ERROR = 15.0, 0.4
 """Chosen: beside the fault, amplitudes follow the nearest slip and not the whole rupture. The error of a reading there,
 and the distance at which it has halved."""
-GAP_ERROR = 0.5
-"""Chosen: each station's further error if any record has a gap, which may hide an onset and so move the location."""
+GAP_ERROR = 0.3
+"""Chosen: the further error if a record has a gap, which may hide an onset and so move the location. It holds for up
+to three stations, and falls quickly with more."""
 CODA_ERROR = 0.35
 """Chosen: the further error of an aftershock that is read in the coda of other earthquakes."""
 LOCATION_SHARE = 0.7
@@ -113,7 +114,7 @@ class Sizer:
         reach_km = np.hypot(source.sample_distances_km(points, every=2), source.sample_depths_km[::2])
         by_location = (shares @ np.log10(np.hypot(reach_km, NEAREST_KM))).std() * MAGNITUDE_PER_DECADE
         nearness = NEAR_FIELD_KM / (NEAR_FIELD_KM + shares @ np.hypot(windows.distance_km[rows], source.depth_km))
-        by_gaps = GAP_ERROR * np.linalg.norm(shares) * windows.lacking[rows].any()
+        by_gaps = GAP_ERROR * min(3 / len(rows), 1) ** 2 * windows.lacking[rows].any()
         return math.hypot(LOCATION_SHARE * by_location, by_gaps, NEAR_FIELD_ERROR * nearness)
 
     def heard(self, event: Event) -> Floats:
