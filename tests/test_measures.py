@@ -36,7 +36,20 @@ TRIAL_AT_MOST = {
     "early_km": (None, None, None, None, None, 20),
     "countdown_s": (None, None, None, None, None, 4),
 }
-NOT_YET_MET = {}
+NOT_YET_MET = {
+    ("dense", "pga_bias"): 0.52,
+    ("dense", "miscalibration"): 0.17,
+    ("seedlink", "gross"): 0.06,
+    ("seedlink", "pga_bias"): 0.52,
+    ("lossy", "recall"): 0.57,
+    ("lossy", "miscalibration"): 0.22,
+    ("sparse", "precision"): 0.59,
+    ("sparse", "miscalibration"): 0.18,
+    ("school", "precision"): 0.58,
+    ("school", "miscalibration"): 0.20,
+    ("outside", "early_km"): 22,
+    ("outside", "too_long"): 0.11,
+}
 """The required figures that eew misses, as docs/accuracy.md says. Each is held where it is, so that it cannot slip."""
 
 

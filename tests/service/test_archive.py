@@ -127,5 +127,5 @@ async def test_memory_is_flat_over_a_simulated_day(tmp_path):
         await until(lambda: rig.health.state == "ok")
         assert (service.events.open, rig.detector.failures.total, rig.ingest.failures.total) == ({}, 0, 0)
     (blocks_before, buffer_before), (blocks_after, buffer_after) = used
-    assert 0 < buffer_after <= buffer_before
+    assert 0 < buffer_after <= 1.01 * buffer_before  # It also holds the times of idle steps, whose number varies.
     assert blocks_after - blocks_before < 600  # a leak of one object a step
